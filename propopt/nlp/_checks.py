@@ -1,0 +1,112 @@
+"""Checks on what users hand to a problem."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from propopt.nlp._kernel import Floats
+from surrogatekit._errors import InputError, quoted, suggest
+
+
+def name_of(kind: str, name: Any) -> str:
+    if not isinstance(name, str) or not name:
+        raise InputError(f"A {kind} is named {name!r}. Give it a name that is non-empty text.")
+    return name
+
+
+def unknown(kind: str, name: Any, known: Iterable[str]) -> InputError:
+    listed = list(known)
+    return InputError(
+        f'There is no {kind} "{name}".{suggest(name, listed)} Choose from {quoted(listed) or "none"}.'
+    )
+
+
+def number(field: str, value: Any, default: float) -> float:
+    """One number that is not NaN, or `default` for None."""
+    if value is None:
+        return default
+    try:
+        result = math.nan if isinstance(value, ca.SX | ca.MX | str) else float(value)
+    except (TypeError, ValueError, RuntimeError):
+        result = math.nan
+    if math.isnan(result):
+        raise InputError(f"{field} is {value!r}. Give one number, or None.")
+    return result
+
+
+def positive(field: str, value: Any) -> float:
+    """A positive finite number, or NaN for None."""
+    result = number(field, value, math.nan)
+    if result <= 0 or math.isinf(result):
+        raise InputError(f"{field} is {value!r}. Give a positive, finite number.")
+    return result
+
+
+def numbers(field: str, value: Any, shape: tuple[int, ...] | None = None) -> Floats:
+    """An array without NaN, broadcast to `shape` if one is given."""
+    try:
+        array = np.array(value, dtype=float)
+    except Exception as error:  # CasADi raises a bare Exception for a symbol.
+        raise InputError(f"{field} is not numeric. Give numbers.") from error
+    if np.isnan(array).any():
+        raise InputError(f"{field} holds NaN or None. Give numbers, and infinity for no bound.")
+    try:
+        return array if shape is None else np.broadcast_to(array, shape)
+    except ValueError:
+        raise InputError(f"{field} has shape {array.shape}. Give shape {shape}.") from None
+
+
+def finite(field: str, value: Any, shape: tuple[int, ...] | None = None) -> Floats:
+    array = numbers(field, value, shape)
+    if np.isinf(array).any():
+        raise InputError(f"{field} is infinite. Give finite numbers.")
+    return array
+
+
+def box(names: Sequence[str], start: Floats, lower: Floats, upper: Floats) -> None:
+    """Refuse bounds that leave no room, and infinite starts."""
+    for i in np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))[:1]:
+        raise InputError(
+            f'Variable "{names[i]}" has lower bound {lower[i]:g} and upper bound {upper[i]:g}, '
+            "which no number meets. Give lower <= upper, or None for no bound."
+        )
+    for i in np.flatnonzero(np.isinf(start))[:1]:
+        raise InputError(f'Variable "{names[i]}" starts at {start[i]:g}. Give a finite start.')
+
+
+def scalar_expression(field: str, value: Any) -> ca.SX:
+    try:
+        expression = ca.SX(value)
+    except (NotImplementedError, TypeError, RuntimeError):
+        raise InputError(
+            f"{field} is a {type(value).__name__}. Give an expression in this problem's variables."
+        ) from None
+    if expression.numel() != 1:
+        raise InputError(
+            f"{field} has shape {expression.shape}. Give one value, summing with casadi.sum1."
+        )
+    return expression
+
+
+def residual(name: str, relation: ca.SX) -> tuple[ca.SX, bool]:
+    """lhs - rhs of `lhs <= rhs` or `lhs == rhs`, and whether it is an equality."""
+    if relation.is_constant() and float(relation) in (0.0, 1.0):
+        # CasADi has already decided it, as it does x**2 >= 0.
+        return 1 - 2 * relation, False
+    if relation.is_op(ca.OP_LE) or relation.is_op(ca.OP_EQ):
+        return relation.dep(0) - relation.dep(1), relation.is_op(ca.OP_EQ)
+    fault = "is a strict inequality" if relation.is_op(ca.OP_LT) else "is not a relation"
+    raise InputError(f'Constraint "{name}" {fault}. Write it with one of ==, <= and >=.')
+
+
+def by_name(field: str, given: Any) -> Mapping[str, Any]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or not all(isinstance(key, str) for key in given):
+        raise InputError(f"{field} is {given!r}. Give a dict from names to values.")
+    return given

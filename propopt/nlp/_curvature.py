@@ -1,0 +1,67 @@
+"""The Lagrangian's curvature along the constraints that bind, without a dense matrix."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from propopt.nlp._instance import directions
+from propopt.nlp._kernel import Floats
+from propopt.nlp._rank import symmetric_factors
+
+# All relative to the Hessian's largest entry. Rounding is about 1e-16 * _STIFFNESS.
+_STIFFNESS = 1e9
+NOISE = 1e-6
+_LONG_ROW = 64
+
+
+class Curvature:
+    """H is positive definite where A d = 0 if and only if H + rho A'A is, for a large rho.
+
+    Unlike a null-space basis, that matrix is sparse, and indifferent to dependent rows of A.
+    """
+
+    def __init__(self, hessian: sparse.csr_array, binding: sparse.csr_array) -> None:
+        self._size = hessian.shape[0]
+        self._unit = max(1.0, float(np.abs(hessian.data).max(initial=0.0)))
+        self._hessian = hessian / self._unit
+        # A long row would fill A'A, so it borders the matrix and adds one negative eigenvalue.
+        long = np.diff(binding.indptr) > _LONG_ROW
+        short = binding[~long] if long.any() else binding
+        self._matrix = self._hessian + _STIFFNESS * (short.T @ short)
+        self._border = np.count_nonzero(long)
+        if self._border:
+            corner = -sparse.eye_array(self._border) / _STIFFNESS
+            self._matrix = sparse.block_array(
+                [[self._matrix, binding[long].T], [binding[long], corner]]
+            )
+        self._shift = NOISE
+        while not self._factorise() and self._shift < 10 * self._size:
+            self._shift *= 4
+
+    @property
+    def negative(self) -> bool:
+        return self._shift > NOISE
+
+    def newton_step(self, gradient: Floats) -> Floats:
+        return -self._solve(gradient) / self._unit
+
+    def weakest(self) -> tuple[float, Floats]:
+        """The least curvature and its direction, by inverse iteration."""
+        direction = directions(self._size)[2]
+        for _ in range(30 if self.negative else 3):
+            previous = direction / np.linalg.norm(direction)
+            direction = self._solve(previous)
+        length = float(np.linalg.norm(direction))
+        least = float(previous @ direction) / length**2 - self._shift
+        # At a vertex no direction is left, and only the penalty is being measured.
+        return (np.inf if least > self._size else least), direction / length
+
+    def _factorise(self) -> bool:
+        shift = np.append(np.full(self._size, self._shift), np.zeros(self._border))
+        factors, pivots = symmetric_factors(self._matrix + sparse.diags_array(shift))
+        self._factors = factors
+        return np.count_nonzero(pivots > 0) == self._size
+
+    def _solve(self, vector: Floats) -> Floats:
+        return self._factors.solve(np.append(vector, np.zeros(self._border)))[: self._size]

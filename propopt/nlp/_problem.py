@@ -1,0 +1,273 @@
+"""A smooth nonlinear programme, written once for every solver."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+from propopt.nlp import _checks
+from propopt.nlp._copies import Copies
+from propopt.nlp._graph import Graph, Part
+from propopt.nlp._instance import Instance
+from propopt.nlp._kernel import Indices, Kernel
+from propopt.nlp._ledger import Ledger
+from propopt.nlp._result import Point, Result
+from surrogatekit._errors import InputError
+
+
+class Problem:
+    """Minimise f(x; p) subject to named equalities, inequalities and bounds.
+
+    A `scale` is a typical magnitude and is used as given; without one, scaling is automatic.
+    A `unit` only labels messages.
+    """
+
+    def __init__(self) -> None:
+        self._ledger = Ledger()
+        # Expressions, keyed by their place in the ledger.
+        self._symbols: dict[int, ca.SX] = {}
+        self._residuals: dict[int, ca.SX] = {}
+        self._parameters: dict[str, tuple[Indices, ca.SX]] = {}
+        self._minimised = ca.SX(0)
+        self._sense = 0  # 1 to minimise, -1 to maximise, 0 until there is an objective
+        self._objective_scale = math.nan
+        self._included: list[tuple[Part, int, float]] = []
+        self._graph: Graph | None = None
+
+    @property
+    def variable_names(self) -> tuple[str, ...]:
+        return tuple(self._ledger.variables.ordered)
+
+    @property
+    def constraint_names(self) -> tuple[str, ...]:
+        return tuple(self._ledger.constraints.ordered)
+
+    def variable(
+        self,
+        name: str,
+        lower: float | None = None,
+        upper: float | None = None,
+        start: float | None = None,
+        *,
+        scale: float | None = None,
+        unit: str = "",
+    ) -> ca.SX:
+        """A scalar unknown. None is no bound, and lower == upper fixes it."""
+        where = f'of variable "{_checks.name_of("variable", name)}"'
+        low = _checks.number(f"The lower bound {where}", lower, -math.inf)
+        high = _checks.number(f"The upper bound {where}", upper, math.inf)
+        first = _checks.number(f"The start {where}", start, math.nan)
+        size = _checks.positive(f"The scale {where}", scale)
+        _checks.box([name], *np.array([[first], [low], [high]]))
+        ledger = self._ledger
+        ledger.variables.extend([name], [str(unit)])
+        ledger.lower.extend(low)
+        ledger.upper.extend(high)
+        ledger.x_scale.extend(size)
+        return self._symbol(int(ledger.start.extend(first)))
+
+    def parameter(self, name: str, value: ArrayLike) -> ca.SX:
+        """A number, or a column of them, that `update` can change without a rebuild."""
+        if _checks.name_of("parameter", name) in self._parameters:
+            raise InputError(f'Two parameters are named "{name}". Give each its own name.')
+        values = _checks.finite(f'Parameter "{name}"', value)
+        if values.ndim > 1:
+            raise InputError(
+                f'Parameter "{name}" has shape {values.shape}. Give a number or a flat list.'
+            )
+        symbol = ca.SX.sym(name, values.size)
+        self._parameters[name] = self._ledger.parameters.extend(values.ravel()), symbol
+        self._graph = None
+        return ca.SX(symbol)
+
+    def minimize(self, expression: Any, *, scale: float | None = None) -> None:
+        """Set the objective, in place of any earlier one. Included blocks add theirs to it."""
+        self._set_objective(expression, scale, 1)
+
+    def maximize(self, expression: Any, *, scale: float | None = None) -> None:
+        self._set_objective(expression, scale, -1)
+
+    def subject_to(
+        self, relation: Any, name: str | None = None, *, scale: float | None = None, unit: str = ""
+    ) -> None:
+        """Require a relation written with ==, <= or >=. A vector's rows are named "name[i]"."""
+        ledger = self._ledger
+        if name is None:
+            name = f"constraint {len(ledger.equality) + 1}"
+        _checks.name_of("constraint", name)
+        if not isinstance(relation, ca.SX):
+            raise InputError(
+                f'Constraint "{name}" is a {type(relation).__name__}. '
+                "Give a relation in this problem's variables, such as x + y <= 1."
+            )
+        size = _checks.positive(f'The scale of constraint "{name}"', scale)
+        rows = [_checks.residual(name, row) for row in ca.densify(relation).elements()]
+        names = [name] if len(rows) == 1 else [f"{name}[{i}]" for i in range(len(rows))]
+        ledger.constraints.extend(names, [str(unit)] * len(rows))
+        for residual, equality in rows:
+            ledger.g_scale.extend(size)
+            self._residuals[int(ledger.equality.extend(equality))] = residual
+        self._graph = None
+
+    def include(self, block: Problem, labels: Iterable[str]) -> Copies:
+        """Add one copy of `block`, as it is now, for each label.
+
+        The copies' objectives add to ours, and their names become "label: name".
+        """
+        if not isinstance(block, Problem) or block is self or block._included:
+            raise InputError("block must be another Problem that includes no block of its own.")
+        self._require_one_sense(self._direction, block._sense)
+        copies = Copies(self, block._ledger, block._compiled().parts[0].kernel, labels)
+        self._included.append((copies._part, block._sense, block._objective_scale))
+        self._graph = None
+        return copies
+
+    def update(
+        self,
+        *,
+        start: Mapping[str, float | None] | None = None,
+        lower: Mapping[str, float | None] | None = None,
+        upper: Mapping[str, float | None] | None = None,
+        parameters: Mapping[str, ArrayLike] | None = None,
+    ) -> None:
+        """Change data by name. Nothing is rebuilt, and a refused update changes nothing."""
+        ledger = self._ledger
+        start, lower, upper, parameters = (
+            _checks.by_name(field, given)
+            for field, given in zip(
+                ("start", "lower", "upper", "parameters"),
+                (start, lower, upper, parameters),
+                strict=True,
+            )
+        )
+        names = list({**start, **lower, **upper})
+        for name in names:
+            if name not in ledger.variables.place:
+                raise _checks.unknown("variable", name, ledger.variables.ordered)
+        index = np.array([ledger.variables.place[name] for name in names], dtype=np.intp)
+        box = [ledger.start[index], ledger.lower[index], ledger.upper[index]]
+        fields = ("start", start, math.nan), ("lower", lower, -math.inf), ("upper", upper, math.inf)
+        for column, (field, given, default) in zip(box, fields, strict=True):
+            for i, name in enumerate(names):
+                if name in given:
+                    column[i] = _checks.number(f'{field}["{name}"]', given[name], default)
+        _checks.box(names, *box)
+        changes = []
+        for name, value in parameters.items():
+            if name not in self._parameters:
+                raise _checks.unknown("parameter", name, self._parameters)
+            places, _ = self._parameters[name]
+            changes.append((places, _checks.finite(f'Parameter "{name}"', value, places.shape)))
+        ledger.start[index], ledger.lower[index], ledger.upper[index] = box
+        for places, values in changes:
+            ledger.parameters[places] = values
+
+    def __repr__(self) -> str:
+        ledger = self._ledger
+        return f"<Problem: {len(ledger.start)} variables, {len(ledger.equality)} constraints>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Packed in one piece, or the expressions would lose the symbols that they share.
+        parameters = [symbol for _, symbol in self._parameters.values()]
+        pieces = [self._minimised, *self._symbols.values(), *self._residuals.values(), *parameters]
+        packer = ca.StringSerializer()
+        packer.pack(ca.vertcat(*pieces))
+        return self.__dict__ | {
+            "_minimised": packer.encode(),
+            "_symbols": list(self._symbols),
+            "_residuals": list(self._residuals),
+            "_parameters": {name: places for name, (places, _) in self._parameters.items()},
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        entries = iter(ca.StringDeserializer(state["_minimised"]).unpack().elements())
+        self._minimised = next(entries)
+        self._symbols = {place: next(entries) for place in state["_symbols"]}
+        self._residuals = {place: next(entries) for place in state["_residuals"]}
+        self._parameters = {
+            name: (places, _column(next(entries) for _ in places))
+            for name, places in state["_parameters"].items()
+        }
+
+    def _symbol(self, place: int) -> ca.SX:
+        if place not in self._symbols:
+            self._symbols[place] = ca.SX.sym(self._ledger.variables.ordered[place])
+            self._graph = None
+        # A copy, so that assigning into it cannot alter ours.
+        return ca.SX(self._symbols[place])
+
+    def _set_objective(self, expression: Any, scale: float | None, sense: int) -> None:
+        self._require_one_sense(sense, *(sense for _, sense, _ in self._included))
+        minimised = ca.densify(sense * _checks.scalar_expression("The objective", expression))
+        self._objective_scale = _checks.positive("The scale of the objective", scale)
+        self._minimised, self._sense, self._graph = minimised, sense, None
+
+    @staticmethod
+    def _require_one_sense(*senses: int) -> None:
+        if {1, -1} <= set(senses):
+            raise InputError(
+                "One objective is minimised and another maximised, so they cannot be added. "
+                "Negate one of them."
+            )
+
+    @property
+    def _direction(self) -> int:
+        """The sense of the summed objective."""
+        return self._sense or next((sense for _, sense, _ in self._included if sense), 0)
+
+    def _compiled(self) -> Graph:
+        if self._graph is not None:
+            return self._graph
+        ledger = self._ledger
+        if not len(ledger.start):
+            raise InputError("The problem has no variables. Add some with problem.variable().")
+        parts = [part for part, _, _ in self._included]
+        if self._symbols or self._residuals or self._sense:
+            kernel = Kernel.of(
+                _column(self._symbols.values()),
+                _column(symbol for _, symbol in self._parameters.values()),
+                self._minimised,
+                _column(self._residuals.values()),
+            )
+            parameters = [place for places, _ in self._parameters.values() for place in places]
+            places = (list(self._symbols), parameters, list(self._residuals))
+            variables, inputs, rows = (np.array([p], dtype=np.intp) for p in places)
+            parts.insert(0, Part(kernel, variables, inputs, rows))
+        self._graph = Graph(parts, len(ledger.start), len(ledger.parameters), len(ledger.equality))
+        return self._graph
+
+    def _instance(self) -> Instance:
+        """The problem with a snapshot of its data."""
+        ledger = self._ledger
+        scales = [self._objective_scale, *(scale for _, _, scale in self._included)]
+        return Instance(
+            self._compiled(),
+            start=ledger.starting_point(),
+            lower=ledger.lower[:],
+            upper=ledger.upper[:],
+            parameters=ledger.parameters[:],
+            equality=ledger.equality[:] != 0,
+            x_scale=ledger.x_scale[:],
+            g_scale=ledger.g_scale[:],
+            f_scale=next((scale for scale in scales if not math.isnan(scale)), math.nan),
+        )
+
+    def _point_of(self, result: Result, field: str) -> Point:
+        shape = len(self._ledger.start), len(self._ledger.equality)
+        point = result._point if isinstance(result, Result) else None
+        if point is None or (point.x.size, point.multipliers.size) != shape:
+            raise InputError(
+                f"{field} is not the Result of a problem with {shape[0]} variables and "
+                f"{shape[1]} constraints. Give one that nlp.solve returned for this problem."
+            )
+        return point
+
+
+def _column(entries: Iterable[ca.SX]) -> ca.SX:
+    return ca.vertcat(ca.SX(0, 1), *entries)

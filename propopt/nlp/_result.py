@@ -1,0 +1,58 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from propopt.nlp._kernel import Floats
+
+Status = Literal["optimal", "feasible", "infeasible", "failed", "unavailable"]
+
+
+@dataclass(frozen=True)
+class Point:
+    """Values and multipliers in the problem's own units and order; NaN where unknown."""
+
+    x: Floats
+    multipliers: Floats
+    bound_multipliers: Floats
+
+    @classmethod
+    def without_multipliers(cls, x: Floats, rows: int) -> Point:
+        return cls(x, np.full(rows, np.nan), np.full(x.size, np.nan))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    """Our verdict on the point that a solver returned, with the solver's own claim beside it.
+
+    Multipliers belong to L = f + sum(multiplier * (lhs - rhs)), where f is minimised (a maximised
+    objective is negated) and `a >= b` is read as `b <= a`. So an inequality's multiplier is never
+    negative, and is what the objective gains for each unit by which that limit is relaxed. A bound
+    multiplier is positive at an upper bound and negative at a lower one.
+
+    A number that is not known is NaN. docs/nlp.md defines the measures.
+    """
+
+    status: Status
+    objective: float
+    message: str
+    solver: str
+    claim: str
+    values: dict[str, float] = field(repr=False)
+    multipliers: dict[str, float] = field(repr=False)
+    bound_multipliers: dict[str, float] = field(repr=False)
+    violation: float
+    stationarity: float = field(repr=False)
+    complementarity: float = field(repr=False)
+    curvature: float = field(repr=False)
+    iterations: int
+    setup_seconds: float = field(repr=False)
+    solve_seconds: float = field(repr=False)
+    seconds: float
+    version: str = field(repr=False)
+    log: str = field(repr=False)
+    _point: Point = field(repr=False)

@@ -1,0 +1,230 @@
+"""One problem, one solver, and our own verdict."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+
+import numpy as np
+
+from propopt.nlp import _checks
+from propopt.nlp._feasibility import least_violation
+from propopt.nlp._graph import TURNS
+from propopt.nlp._instance import FEASIBLE, Instance
+from propopt.nlp._isolation import guarded, isolated
+from propopt.nlp._kernel import Floats
+from propopt.nlp._problem import Problem
+from propopt.nlp._result import Point, Result
+from propopt.nlp._verify import Verdict, check_feasibility, verify
+from propopt.nlp.backends import _registry
+from propopt.nlp.backends._model import Answer, Model, Unavailable, scaled_model
+from propopt.nlp.backends._registry import Backend, Options
+from surrogatekit._errors import InputError
+
+TIME_LIMIT = 60.0
+_RESTARTS = 2
+_LONGEST = 1e6  # Seconds; timers overflow not far beyond.
+_GRACE = 0.5  # Seconds in which a solver at its limit may still hand over its last point.
+
+
+def solve(
+    problem: Problem,
+    solver: str = "casadi-ipopt",
+    *,
+    options: Options | None = None,
+    time_limit: float | None = TIME_LIMIT,
+    isolate: bool = True,
+    verify: bool = True,
+    warm_start: Result | None = None,
+) -> Result:
+    """Solve from the problem's start, and judge the returned point ourselves.
+
+    options: the solver's native options, which override ours.
+    time_limit: seconds for the solver, restarts included; None for no limit.
+    isolate: run the solver in a process of its own, so that a crash or hang is only a `failed`.
+    verify: check optimality and infeasibility. Without it the status is `feasible` or `failed`,
+        and the multipliers are the solver's own.
+    warm_start: an earlier result whose multipliers casadi-ipopt begins with.
+    """
+    began = time.perf_counter()
+    run = Run(
+        solver,
+        _registry.find(solver),
+        _checks.by_name("options", options),
+        checked_time_limit(time_limit),
+        isolate=isolate,
+        verify=verify,
+        warm=None if warm_start is None else checked(problem)._point_of(warm_start, "warm_start"),
+    )
+    with TURNS.lock:
+        instance = checked(problem)._instance()
+    return run.result(problem, instance, began)
+
+
+def checked(problem: Problem) -> Problem:
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem is a {type(problem).__name__}. Give an nlp.Problem.")
+    return problem
+
+
+def checked_time_limit(seconds: float | None) -> float:
+    if seconds is None or seconds == np.inf:
+        return _LONGEST
+    return min(_checks.positive("time_limit", seconds), _LONGEST)
+
+
+@dataclass
+class Run:
+    """One solver's attempts at one problem."""
+
+    name: str
+    backend: Backend
+    options: Options
+    time_limit: float
+    isolate: bool = True
+    verify: bool = True
+    warm: Point | None = None
+    _answers: list[Answer] = field(default_factory=list)
+    _checking: float = 0.0
+
+    def result(self, problem: Problem, instance: Instance, began: float) -> Result:
+        version = ""
+        try:
+            version = self.backend.version()
+            verdict = self._verdict(instance)
+        except Unavailable as reason:
+            verdict = Verdict("unavailable", str(reason), _nowhere(instance))
+        variables, constraints = problem._ledger.variables, problem._ledger.constraints
+        point, answers = verdict.point, self._answers
+        message = verdict.reason
+        if (row := verdict.worst_row) is not None:
+            with TURNS.lock:
+                excess = instance.excess(instance.values(point.x)[1])[row]
+            amount = f"{excess:.4g} {constraints.units[row]}".strip()
+            message += f' "{constraints.ordered[row]}" is off by {amount}.'
+        solving = sum(answer.seconds or 0.0 for answer in answers)
+        seconds = time.perf_counter() - began
+        return Result(
+            status=verdict.status,
+            objective=(problem._direction or 1) * verdict.objective,
+            message=message,
+            solver=self.name,
+            claim="; restarted: ".join(answer.claim for answer in answers),
+            values=_named(variables.ordered, point.x),
+            multipliers=_named(constraints.ordered, point.multipliers),
+            bound_multipliers=_named(variables.ordered, point.bound_multipliers),
+            violation=verdict.violation,
+            stationarity=verdict.stationarity,
+            complementarity=verdict.complementarity,
+            curvature=verdict.curvature,
+            iterations=sum(answer.iterations for answer in answers),
+            setup_seconds=max(seconds - solving - self._checking, 0.0),
+            solve_seconds=solving,
+            seconds=seconds,
+            version=version,
+            log="\n".join(answer.log for answer in answers),
+            _point=point,
+        )
+
+    def _verdict(self, instance: Instance) -> Verdict:
+        verdict = self._attempt(instance, instance.start, instance.typical)
+        if not self.verify:
+            return verdict
+        solvable = cache(partial(self._is_solvable, instance, verdict.point.x))
+        # Far from feasible, asking whether anything is feasible is cheaper than trying again.
+        if not (verdict.violation > 1e-3 and solvable() is False):
+            verdict = self._restart(instance, verdict)
+        if verdict.status != "failed" or verdict.violation <= FEASIBLE or not instance.graph.rows:
+            return verdict
+        if solvable() is False:
+            reason = (
+                "Infeasible: from several starts the violation falls only to a verified local "
+                "minimum above zero; nlp.diagnose names the conflict."
+            )
+            return replace(verdict, status="infeasible", reason=reason)
+        known = "do exist" if solvable() else "were not found, but may exist"
+        return replace(verdict, reason=f"{verdict.reason} Points that meet the limits {known}.")
+
+    def _restart(self, instance: Instance, best: Verdict) -> Verdict:
+        """Go on from the returned point, scaled there: scales guessed at the start can be far out."""
+        latest = best
+        # Native options, such as an iteration limit, are left to mean what they say.
+        for _ in range(0 if self.options else _RESTARTS):
+            x = latest.point.x
+            if latest.status == "optimal" or not np.isfinite(latest.objective):
+                break
+            if self._remaining() < self.time_limit / 2:
+                break
+            latest = self._attempt(instance, x, instance.magnitudes(x))
+            best = min(best, latest, key=_rank)
+            if np.array_equal(x, latest.point.x):
+                break
+        return best
+
+    def _remaining(self) -> float:
+        return self.time_limit - self._checking - sum(a.seconds or 0.0 for a in self._answers)
+
+    def _attempt(self, instance: Instance, start: Floats, lengths: Floats) -> Verdict:
+        with TURNS.lock:
+            model = scaled_model(instance, start, lengths)
+            model._quiet = not self.verify
+            if self.warm is not None and not self._answers:
+                known = map(np.nan_to_num, (self.warm.multipliers, self.warm.bound_multipliers))
+                model._warm = Point(start, *known)
+            # IPOPT copes with repeated rows up to a point, which spares inner loops the search.
+            if self.verify or self.name != "casadi-ipopt" or model.equalities > model.start.size:
+                model._drop_repeated_equalities()
+        answer = self._answer(model)
+        self._answers.append(answer)
+        if answer.point is None:
+            reason = f"The solver returned no point: {answer.claim}."
+            return Verdict("failed", reason, _nowhere(instance))
+        began = time.perf_counter()
+        with TURNS.lock:
+            point = model._restore(answer)
+            verdict = (
+                verify(instance, point.x) if self.verify else check_feasibility(instance, point)
+            )
+        self._checking += time.perf_counter() - began
+        if verdict.status != "optimal" and self._remaining() < 0.1 * self.time_limit:
+            return replace(verdict, reason=f"The time limit ran out. {verdict.reason}")
+        return verdict
+
+    def _answer(self, model: Model) -> Answer:
+        if not model.start.size:
+            return Answer(model.start, "not called: every variable is fixed", seconds=0.0)
+        seconds = self._remaining()
+        prepare = partial(self.backend.prepare, model, self.options, seconds)
+        if self.isolate:
+            answer = isolated(prepare, seconds + _GRACE)
+        else:
+            with TURNS.lock:
+                answer = guarded(prepare())
+        if answer.point is not None and np.shape(answer.point) != model.start.shape:
+            claim = f"its point has shape {np.shape(answer.point)}, not {model.start.shape}"
+            return replace(answer, point=None, claim=claim)
+        return answer
+
+    def _is_solvable(self, instance: Instance, x: Floats) -> bool | None:
+        if self._remaining() <= 0:
+            return None
+        began = time.perf_counter()
+        with TURNS.lock:
+            feasible = least_violation(instance, x, self._remaining()).feasible
+        self._checking += time.perf_counter() - began
+        return feasible
+
+
+def _rank(verdict: Verdict) -> tuple[int, float]:
+    if verdict.status == "failed":
+        return 2, np.nan_to_num(verdict.violation, nan=np.inf)
+    return int(verdict.status != "optimal"), verdict.objective
+
+
+def _nowhere(instance: Instance) -> Point:
+    return Point.without_multipliers(np.full(instance.start.size, np.nan), instance.graph.rows)
+
+
+def _named(names: list[str], numbers: Floats) -> dict[str, float]:
+    return dict(zip(names, numbers.tolist(), strict=True))

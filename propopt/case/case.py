@@ -1,0 +1,113 @@
+"""The case: everything that a study depends on."""
+
+from __future__ import annotations
+
+import tomllib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, ValidationError, field_serializer, field_validator
+
+from propopt.case._fields import Section, describe, locate
+from propopt.case.engine import Aircraft, Battery, DesignPoint, Exchanger, Limits, Stack, Turbine
+from propopt.case.mission import FlightPoint, checked, default_mission, read_mission
+from propopt.case.settings import Components, Study
+from surrogatekit._errors import InputError
+
+MAX_CASE_BYTES = 5_000_000
+
+
+class Case(Section):
+    """An engine, a mission and the settings of a study; whatever is left out is the default.
+
+    >>> Case(limits={"max_bleed_fraction": 0.7}, battery={"capacity": "40 kWh"})
+
+    The keys are those of the case file that `propopt init` writes.
+    """
+
+    # Relative paths start here. It stays out of results, which must not depend on a machine.
+    folder: Path = Field(default_factory=Path.cwd, exclude=True, repr=False)
+    mission: tuple[FlightPoint, ...] = Field(default_factory=default_mission)
+    study: Study = Field(default_factory=Study)
+    limits: Limits = Field(default_factory=Limits)
+    design: DesignPoint = Field(default_factory=DesignPoint)
+    aircraft: Aircraft = Field(default_factory=Aircraft)
+    battery: Battery = Field(default_factory=Battery)
+    turbine: Turbine = Field(default_factory=Turbine)
+    stack: Stack = Field(default_factory=Stack)
+    air_exchanger: Exchanger = Field(default_factory=Exchanger)
+    hydrogen_exchanger: Exchanger = Field(default_factory=Exchanger)
+    components: Components = Field(default_factory=Components)
+
+    def __init__(self, /, **fields: Any) -> None:
+        if isinstance(fields.get("mission"), str | PathLike):
+            fields["mission"] = read_mission(Path(fields.get("folder", ""), fields["mission"]))
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            raise InputError(describe(error, Case)) from None
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Case:
+        """Read a case file. Paths in it are relative to it."""
+        path = Path(path)
+        fields = _read_toml(path)
+        if "folder" in fields:
+            raise InputError(f'{path}: unknown key "folder". Paths start at the case file.')
+        try:
+            return cls(**fields, folder=path.absolute().parent)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def replace(self, changes: Mapping[str, Any]) -> Case:
+        """A checked copy with dotted fields changed: `case.replace({"stack.cells": 1200})`."""
+        fields = dict(self)
+        for path, value in changes.items():
+            locate(Case, path)
+            *parents, name = path.split(".")
+            section = fields
+            for parent in parents:
+                section[parent] = dict(section[parent])
+                section = section[parent]
+            section[name] = value
+        return Case(**fields)
+
+    @field_validator("mission")
+    @classmethod
+    def _check_mission(cls, points: tuple[FlightPoint, ...]) -> tuple[FlightPoint, ...]:
+        return checked(points)
+
+    @field_serializer("components", when_used="json")
+    def _name_functions(self, components: Components) -> dict[str, Any]:
+        described = {name: source.model_dump(exclude_defaults=True) for name, source in components}
+        for source in described.values():
+            if callable(function := source.get("function")):
+                name = getattr(function, "__qualname__", type(function).__name__)
+                source["function"] = f"{function.__module__}:{name}"
+        return described
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_CASE_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot read the case file ({error.strerror}). Check the path; "
+            "`propopt init` writes a new case."
+        ) from None
+    if len(raw) > MAX_CASE_BYTES:
+        raise InputError(f"{path}: a case file may hold 5 MB. Put the mission in its own table.")
+    try:
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return tomllib.loads(text)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: not UTF-8 text. Save the file as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f'{path}: not valid TOML: {error}. Put quantities in quotes ("23000 ft"), write '
+            "decimals with a point, and paths with forward slashes."
+        ) from None

@@ -1,0 +1,99 @@
+"""How a study is carried out, and where its components come from."""
+
+from pathlib import Path
+from typing import Any, Literal, Self, get_args
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from propopt.case._fields import Section, fraction, quantity
+from surrogatekit._errors import suggest
+
+Method = Literal["surrogate", "refined", "direct"]
+CONFIGURATIONS = ("baseline", "battery", "bypass", "battery-bypass")
+REFERENCES = ("turbine-only", "constant-hybridization")
+
+
+class Study(Section):
+    """What to solve, and how."""
+
+    method: Method = Field("refined", description=" | ".join(get_args(Method)))
+    configurations: tuple[str, ...] = Field(CONFIGURATIONS + REFERENCES, min_length=1)
+    solvers: tuple[str, ...] = Field(
+        ("gekko-apopt", "gekko-ipopt", "scipy-slsqp", "scipy-trust-constr", "casadi-ipopt"),
+        description="Each gets the single-fit problem, as a cross-check",
+        min_length=1,
+    )
+    solver_time_limit: float = quantity(60.0, "s", "For one solve of the cross-check", gt=0, le=1e6)
+    seed: int = quantity(0, "1", "Of the sampling and of the starts", ge=0, le=2**31 - 100)
+    samples_per_term: float = quantity(
+        3.0, "1", "Samples for each coefficient; a quarter more are held out", ge=1.5, le=200
+    )
+    curvature: Literal["free", "convex", "concave"] = Field(
+        "free", description="Of the single fit: free | convex | concave"
+    )
+    region_margin: float = fraction(
+        0.15, "Half-width of the sampled flows, over their value", ge=0.02, le=0.6
+    )
+    starts: int = quantity(6, "1", "At each flight point, on the built-in physics", ge=1, le=200)
+    tolerance: float = fraction(
+        1e-3, "Largest model error, and largest miss in the replay, to accept", ge=1e-6, le=0.1
+    )
+    max_calls: int = quantity(
+        0, "1", "Simulator calls after sampling, for each configuration; 0 is no cap", ge=0
+    )
+
+    @field_validator("configurations")
+    @classmethod
+    def _known(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        known = CONFIGURATIONS + REFERENCES
+        for name in names:
+            if name not in known:
+                hint = suggest(name, known)
+                raise ValueError(f'unknown name "{name}".{hint} Choose from {", ".join(known)}.')
+        return tuple(name for name in known if name in names)
+
+
+class Source(Section):
+    """Where one component's answers come from; with nothing set, from the built-in physics."""
+
+    function: Any = None
+    vectorized: bool = False
+    program: tuple[str, ...] | None = Field(None, min_length=1)
+    time_limit: float | None = quantity(None, "s", "For one run", gt=0)
+    table: tuple[str, ...] | dict[str, str] | None = Field(None, min_length=1)
+    surrogate: str | dict[str, str] | None = None
+    names: dict[str, str] = Field(default_factory=dict)
+
+    @property
+    def kind(self) -> str:
+        return next(iter(self._kinds()), "built-in")
+
+    def _kinds(self) -> list[str]:
+        kinds = ("function", "program", "table", "surrogate")
+        return [kind for kind in kinds if getattr(self, kind) is not None]
+
+    @field_validator("table", "surrogate", mode="before")
+    @classmethod
+    def _paths_as_text(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, str | Path):
+            return (str(value),) if info.field_name == "table" else str(value)
+        if isinstance(value, dict):
+            return {point: str(path) for point, path in value.items()}
+        return tuple(map(str, value)) if isinstance(value, list | tuple) else value
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if len(self._kinds()) > 1:
+            raise ValueError(f"{' and '.join(self._kinds())} are both set. Keep one.")
+        if not (self.function is None or isinstance(self.function, str) or callable(self.function)):
+            raise ValueError('function has to be text such as "model.py:turbine".')
+        if self.names and not self._kinds():
+            raise ValueError("names is set, but no function, program, table or surrogate. Add one.")
+        return self
+
+
+class Components(Section):
+    turbine: Source = Field(default_factory=Source)
+    stack: Source = Field(default_factory=Source)
+    air_exchanger: Source = Field(default_factory=Source)
+    hydrogen_exchanger: Source = Field(default_factory=Source)

@@ -1,0 +1,1 @@
+"""Component models that solve their own balances. Nothing here knows of optimisation."""

@@ -1,0 +1,261 @@
+"""Size the turbine and both exchangers by solving the design point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import casadi as ca
+import numpy as np
+
+from propopt.case.engine import Aircraft, DesignPoint, Exchanger, Stack, Turbine
+from propopt.physics import heat_exchanger as exchangers
+from propopt.physics.atmosphere import ambient, ram
+from propopt.physics.balances import Balances, State, Values
+from propopt.physics.fuel_cell import FuelCell
+from propopt.physics.gas import (
+    AIR,
+    FARADAY,
+    HEATING_VALUE,
+    HYDROGEN,
+    STEAM,
+    Gas,
+    Scalar,
+    Stream,
+    anode_gas,
+    depleted_air,
+)
+from propopt.physics.turbine import (
+    Compressor,
+    Expander,
+    GasPath,
+    SizedTurbine,
+    compress,
+    corrected_heat,
+    gas_path,
+    nozzle_flux_squared,
+)
+from surrogatekit._errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Engine:
+    """The sized hybrid: its four models by name, and every quantity at the design point."""
+
+    models: dict[str, Balances]
+    design: dict[str, float]
+
+
+@lru_cache(maxsize=8)
+def size_hybrid(
+    design: DesignPoint,
+    turbine: Turbine,
+    stack: Stack,
+    air_fins: Exchanger,
+    hydrogen_fins: Exchanger,
+    efficiency: float,
+    tank_temperature: float,
+) -> Engine:
+    compressed = _compressors(design, turbine)[-1]
+    stack_model = FuelCell(stack).balances()
+    pressure = compressed.pressure * (1 - air_fins.design_pressure_loss)
+    point = _stack_design(design, stack_model, pressure, efficiency)
+    point |= {
+        "compressor_temperature": compressed.temperature,
+        "compressor_pressure": compressed.pressure,
+        "tank_pressure": pressure / (1 - hydrogen_fins.design_pressure_loss),
+        "exchanger_air": point["stack_air"],
+        "exchanger_hydrogen": point["stack_hydrogen"],
+    }
+    inlet, outlet = point["stack_inlet_temperature"], point["stack_outlet_temperature"]
+    air_core = _size_core("air", air_fins, *exchangers.air_streams(point), inlet)
+    hydrogen_streams = exchangers.hydrogen_streams(point, tank_temperature)
+    hydrogen_core = _size_core("hydrogen", hydrogen_fins, *hydrogen_streams, inlet)
+
+    def cooled(hot: Gas, cold: Gas, cold_inlet: float) -> float:
+        heat = cold.enthalpy(inlet) - cold.enthalpy(cold_inlet)
+        return float(hot.temperature(hot.enthalpy(outlet) - heat, near=outlet))
+
+    point["return_air_temperature"] = cooled(
+        depleted_air(point["return_air"], point["steam"]),
+        AIR.flowing(point["stack_air"]),
+        compressed.temperature,
+    )
+    point["return_fuel_temperature"] = cooled(
+        hydrogen_streams[1].gas, hydrogen_streams[0].gas, tank_temperature
+    )
+    kept = (1 - turbine.burner_loss) * (1 - turbine.stack_path_loss)
+    shaft_power = design.power * (1 - design.motor_share)
+    sized, cycle = _size_turbine(design, turbine, kept, shaft_power, point, tank_temperature)
+    models = {
+        "turbine": sized.balances(),
+        "stack": stack_model,
+        "air_exchanger": exchangers.air_exchanger(air_core),
+        "hydrogen_exchanger": exchangers.hydrogen_exchanger(hydrogen_core, tank_temperature),
+    }
+    point |= cycle
+    for model in models.values():
+        point |= _single(model, point | design.model_dump(include=set(model.inputs) - set(point)))
+    return Engine(models, point)
+
+
+@lru_cache(maxsize=8)
+def size_turbine_only(design: DesignPoint, turbine: Turbine, tank_temperature: float) -> Balances:
+    """The same cycle with no fuel cell; its shaft also carries the auxiliaries."""
+    no_stack = dict.fromkeys(("stack_air", "return_air", "return_hydrogen", "steam"), 0.0)
+    no_stack |= dict.fromkeys(("return_air_temperature", "return_fuel_temperature"), 500.0)
+    power, kept = design.power + design.aux_power, 1 - turbine.burner_loss
+    return _size_turbine(design, turbine, kept, power, no_stack, tank_temperature)[0].balances()
+
+
+def _single(model: Balances, given: Values) -> dict[str, float]:
+    return {name: float(values[0]) for name, values in model(given).items()}
+
+
+def _stack_design(
+    design: DesignPoint, model: Balances, pressure: float, efficiency: float
+) -> dict[str, float]:
+    """The power and utilisations fix the flows; the inlet temperature has to give the current."""
+    power = design.motor_share * design.power / efficiency + design.aux_power
+    reacted = power / (2 * FARADAY * design.cell_voltage)
+    point = {
+        "stack_pressure": pressure,
+        "cell_voltage": design.cell_voltage,
+        "stack_hydrogen": reacted / design.fuel_utilisation * HYDROGEN.mass_flow,
+        "stack_air": reacted / 2 / design.air_utilisation / AIR.moles["O2"] * AIR.mass_flow,
+        "steam": reacted * STEAM.mass_flow,
+    }
+    low, high = 700.0, 1400.0
+    for _ in range(4):  # each pass narrows the bracket twenty times; interpolation ends it
+        grid = np.linspace(low, high, 21)
+        powers = model(point | {"stack_inlet_temperature": grid})["stack_power"]
+        crossing = np.flatnonzero((powers[:-1] < power) & (powers[1:] >= power))
+        if not crossing.size:
+            cure = "Lower" if powers[0] >= power else "Raise"
+            raise InputError(
+                f"design: no inlet temperature from 700 to 1400 K makes the stack give the "
+                f"{power / 1e3:.0f} kW of the design point. {cure} stack.cells, or change "
+                "design.motor_share or design.cell_voltage."
+            )
+        bracket = slice(crossing[0], crossing[0] + 2)
+        low, high = grid[bracket]
+    point["stack_inlet_temperature"] = float(np.interp(power, powers[bracket], grid[bracket]))
+    return point | _single(model, point)
+
+
+def _size_core(
+    name: str, fins: Exchanger, cold: Stream, hot: Stream, outlet_temperature: float
+) -> exchangers.Core:
+    """The flow area and length that give the outlet temperature at the allowed pressure loss."""
+    most = exchangers.heat_flow(cold.gas, cold.temperature, hot.temperature, 1.0)
+    wanted = (cold.gas.enthalpy(outlet_temperature) - cold.enthalpy) / most
+
+    def state(unknowns: Sequence[Scalar], _: Values) -> State:
+        area, length = (ca.exp(unknown) for unknown in unknowns)
+        effectiveness, pressure = exchangers.Core(fins, area, length).exchange(cold, hot)
+        loss = 1 - pressure / cold.pressure
+        return State(
+            {"flow_area": area, "length": length},
+            [ca.log(effectiveness / wanted), ca.log(loss / fins.design_pressure_loss) / 10],
+        )
+
+    guess = [ca.log(50 * cold.corrected_flow), ca.log(0.1)]
+    size = _single(Balances(["unused"], state, lambda _: guess), {"unused": 0.0})
+    if not np.isfinite(size["length"]):
+        raise InputError(
+            f"design: no {name} exchanger can bring {cold.temperature:.0f} K to the stack's "
+            f"{outlet_temperature:.0f} K with off-gas at {hot.temperature:.0f} K. Change "
+            "design.fuel_utilisation, design.air_utilisation or stack.cells."
+        )
+    return exchangers.Core(fins, **size)
+
+
+def _compressors(design: DesignPoint, turbine: Turbine) -> tuple[float, Stream, Stream, Stream]:
+    """The efficiency that both compressors share, and 1 kg/s before, between and after them."""
+    intake = ram(ambient(design.altitude, design.isa_deviation), design.mach)
+    whole = compress(intake, design.pressure_ratio, turbine.compressor_efficiency)
+    lpc_ratio = design.pressure_ratio**turbine.lpc_share
+    efficiency = turbine.compressor_efficiency
+    for _ in range(20):  # the error shrinks about tenfold in each pass
+        boosted = compress(intake, lpc_ratio, efficiency)
+        compressed = compress(boosted, design.pressure_ratio / lpc_ratio, efficiency)
+        efficiency *= (compressed.enthalpy - intake.enthalpy) / (whole.enthalpy - intake.enthalpy)
+    return efficiency, intake, boosted, compressed
+
+
+def _size_turbine(
+    design: DesignPoint,
+    turbine: Turbine,
+    pressure_kept: float,
+    shaft_power: float,
+    stack: Values,
+    tank_temperature: float,
+) -> tuple[SizedTurbine, dict[str, float]]:
+    """Air flow, fuel and the HPT's pressure ratio follow from TET, the spool's work and power."""
+    efficiency, *stations = _compressors(design, turbine)
+    back_pressure = ambient(design.altitude, design.isa_deviation).pressure
+    expansion = stations[-1].pressure * pressure_kept / back_pressure / design.nozzle_pressure_ratio
+    efficiencies = [lambda _: turbine.hpt_efficiency, lambda _: turbine.power_turbine_efficiency]
+    off_gas = anode_gas(stack["return_hydrogen"], stack["steam"])
+
+    def cycle(air: Scalar, hydrogen: Scalar, hpt_ratio: Scalar) -> tuple[GasPath, dict[str, Scalar]]:
+        fresh = HYDROGEN.flowing(hydrogen)
+        enthalpy = fresh.enthalpy(tank_temperature)
+        enthalpy += off_gas.enthalpy(stack["return_fuel_temperature"])
+        given = {
+            **stack,
+            "burner_hydrogen": hydrogen,
+            "total_hydrogen": hydrogen + stack["return_hydrogen"],
+            "fuel_temperature": (fresh + off_gas).temperature(enthalpy, near=tank_temperature),
+            "aux_bleed": design.aux_bleed,
+            "bleed_fraction": stack["stack_air"] / (air - design.aux_bleed),
+        }
+        ratios = [hpt_ratio, expansion / hpt_ratio]
+        return gas_path(stations[-1].part(air), given, pressure_kept, ratios, efficiencies), given
+
+    typical_fuel = shaft_power / (0.3 * HEATING_VALUE)
+
+    def state(unknowns: Sequence[Scalar], _: Values) -> State:
+        air, hpt_ratio = shaft_power / 260e3 * ca.exp(unknowns[0]), ca.exp(unknowns[2])
+        hydrogen = typical_fuel * unknowns[1] - stack["return_hydrogen"]
+        path, _ = cycle(air, hydrogen, hpt_ratio)
+        return State(
+            {"air": air, "hydrogen": hydrogen, "hpt_ratio": hpt_ratio},
+            [
+                path.turbine_entry.temperature / design.turbine_entry_temperature - 1,
+                path.hpt_power / (air * (stations[-1].enthalpy - stations[0].enthalpy)) - 1,
+                path.shaft_power / shaft_power - 1,
+            ],
+            margins=[hydrogen, path.burner_air.gas.mass_flow, expansion / hpt_ratio - 1],
+        )
+
+    guess = [0.0, 1.0, ca.log(expansion) / 2]
+    solved = _single(Balances(["unused"], state, lambda _: guess), {"unused": 0.0})
+    if not np.isfinite(solved["air"]):
+        raise InputError(
+            "design: the turbine's design point does not close. The stack may take more air than "
+            "the compressors give, or return more hydrogen than the turbine can burn. Raise "
+            "design.fuel_utilisation or design.air_utilisation, lower design.motor_share, or "
+            "check design.pressure_ratio against design.turbine_entry_temperature."
+        )
+    path, given = cycle(**solved)
+    intake, boosted, compressed = (station.part(solved["air"]) for station in stations)
+
+    def compressor(inlet: Stream, outlet: Stream) -> Compressor:
+        ratio = outlet.pressure / inlet.pressure
+        return Compressor(turbine, ratio, efficiency, inlet.corrected_flow, inlet.temperature)
+
+    def expander(inlet: Stream, outlet: Stream, efficiency: float, work: float) -> Expander:
+        return Expander(inlet.pressure / outlet.pressure, efficiency, inlet.corrected_flow, work)
+
+    sized = SizedTurbine(
+        compressor(intake, boosted),
+        compressor(boosted, compressed),
+        expander(path.turbine_entry, path.interstage, turbine.hpt_efficiency, path.hpt_work),
+        expander(
+            path.interstage, path.exhaust, turbine.power_turbine_efficiency, path.power_turbine_work
+        ),
+        path.exhaust.corrected_flow / ca.sqrt(nozzle_flux_squared(path.exhaust, back_pressure)),
+        pressure_kept,
+        corrected_heat(intake, given),
+    )
+    return sized, given | {"lpc_vane": 0.0, "hpc_vane": 0.0}

@@ -1,0 +1,190 @@
+"""The balances and limits that tie the four components together at one flight point."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from propopt.physics.balances import Array, Values, for_each_row
+from propopt.physics.battery import terminal_power
+from propopt.physics.gas import AIR, HYDROGEN, STEAM, Scalar, anode_gas, depleted_air
+from propopt.physics.heat_exchanger import heat_flow
+from propopt.plant.quantities import OUTPUTS, QUANTITIES, VARIABLES, typical
+
+# Quantities with an upper limit; the case's field and the parameter are both "max_<quantity>".
+LIMITED = (
+    "turbine_entry_temperature",
+    "spool_speed",
+    "lpc_surge",
+    "hpc_surge",
+    "fuel_utilisation",
+    "air_utilisation",
+    "stack_temperature_rise",
+)
+DATA = (
+    "required_power",
+    "aux_power",
+    "electrical_efficiency",
+    "tank_temperature",
+    "battery_peak_power",
+    *(f"max_{name}" for name in LIMITED),
+)
+# These two restrict the controls. The other equalities determine the state, whatever the controls.
+POWER_BALANCE = "power balance"
+EQUAL_TEMPERATURES = "equal inlet temperatures"
+HYBRIDIZATION = "share of the stack"
+
+
+class Relation(NamedTuple):
+    """`left == right`, or `left <= right` for a limit."""
+
+    name: str
+    left: Scalar
+    right: Scalar
+    unit: str
+    scale: float
+    is_limit: bool = False
+
+
+def couple(
+    x: Values, y: Values, data: Values, design_power: float
+) -> tuple[list[Relation], dict[str, Scalar]]:
+    """The relations among variables `x` and component outputs `y`, and the derived quantities."""
+    air, hydrogen = AIR.flowing(x["stack_air"]), HYDROGEN.flowing(x["stack_hydrogen"])
+    cathode_gas = depleted_air(x["return_air"], x["steam"])
+    anode = anode_gas(x["return_hydrogen"], x["steam"])
+    fresh = HYDROGEN.flowing(x["burner_hydrogen"])
+    tank, compressed = data["tank_temperature"], x["compressor_temperature"]
+    inlet, outlet = x["stack_inlet_temperature"], x["stack_outlet_temperature"]
+
+    # A bypassed stream takes up this share of the heat that would bring it to the stack's outlet.
+    air_share = (1 - x["air_bypass"]) * y["air_effectiveness"]
+    hydrogen_share = (1 - x["hydrogen_bypass"]) * y["hydrogen_effectiveness"]
+    air_heat = heat_flow(air, compressed, outlet, air_share)
+    hydrogen_heat = heat_flow(hydrogen, tank, outlet, hydrogen_share)
+    air_excess = _excess_temperature(AIR, compressed, outlet, air_share, inlet)
+    hydrogen_excess = _excess_temperature(HYDROGEN, tank, outlet, hydrogen_share, inlet)
+
+    reacted = x["stack_hydrogen"] - x["return_hydrogen"]
+    battery = terminal_power(x["battery_internal_power"], data["battery_peak_power"])
+    motor = (y["stack_power"] - data["aux_power"] + battery) * data["electrical_efficiency"]
+    derived = {
+        "fuel_flow": x["burner_hydrogen"] + x["stack_hydrogen"],
+        "delivered_power": y["shaft_power"] + motor,
+        "motor_power": motor,
+        "battery_power": battery,
+        "fuel_utilisation": reacted / x["stack_hydrogen"],
+        "air_utilisation": reacted / HYDROGEN.mass_flow / 2 / air.moles["O2"],
+        "stack_temperature_rise": outlet - inlet,
+    }
+
+    def like(quantity: str, name: str, left: Scalar, right: Scalar, **more: bool) -> Relation:
+        unit, scale = QUANTITIES[quantity].unit, typical(quantity, design_power)
+        return Relation(name, left, right, unit, scale, **more)
+
+    def defines(quantity: str, value: Scalar, name: str = "") -> Relation:
+        return like(quantity, name or f"balance of {QUANTITIES[quantity].label}", x[quantity], value)
+
+    def heat(name: str, left: Scalar, right: Scalar, size: float = 1.0) -> Relation:
+        return Relation(name, left, right, "W", size * design_power)
+
+    relations = [
+        like("power", POWER_BALANCE, derived["delivered_power"], data["required_power"]),
+        like("fuel_temperature", EQUAL_TEMPERATURES, hydrogen_excess, air_excess),
+        defines("hybridization", y["stack_power"] / data["required_power"], HYBRIDIZATION),
+        *(defines(name, y[name]) for name in OUTPUTS if name in VARIABLES),
+        defines("stack_pressure", y["air_outlet_pressure"], "cathode inlet pressure"),
+        defines("stack_pressure", y["hydrogen_outlet_pressure"], "equal inlet pressures"),
+        defines("total_hydrogen", x["burner_hydrogen"] + x["return_hydrogen"]),
+        defines("steam", reacted * (STEAM.mass_flow / HYDROGEN.mass_flow)),
+        defines("exchanger_air", (1 - x["air_bypass"]) * x["stack_air"]),
+        defines("exchanger_hydrogen", (1 - x["hydrogen_bypass"]) * x["stack_hydrogen"]),
+        heat(
+            "heating to the stack inlet",
+            air_heat + hydrogen_heat,
+            heat_flow(air, compressed, inlet, 1) + heat_flow(hydrogen, tank, inlet, 1),
+        ),
+        heat(
+            "air exchanger balance",
+            heat_flow(cathode_gas, x["return_air_temperature"], outlet, 1),
+            air_heat,
+        ),
+        heat(
+            "hydrogen exchanger balance",
+            heat_flow(anode, x["return_fuel_temperature"], outlet, 1),
+            hydrogen_heat,
+            size=0.15,
+        ),
+        heat(
+            "mixing temperature",
+            heat_flow(anode, x["fuel_temperature"], x["return_fuel_temperature"], 1),
+            heat_flow(fresh, tank, x["fuel_temperature"], 1),
+            size=0.15,
+        ),
+    ]
+    known = {**y, **derived}
+    relations += [
+        like(name, QUANTITIES[name].label, known[name], data[f"max_{name}"], is_limit=True)
+        for name in LIMITED
+    ]
+    # The paper's motor equation would gain energy if it ran backwards.
+    relations.append(like("motor_power", "motor does not generate", -motor, 0.0, is_limit=True))
+    return relations, derived
+
+
+def _excess_temperature(
+    gas: Scalar, cold: Scalar, hot: Scalar, share: Scalar, inlet: Scalar
+) -> Scalar:
+    """How far above the stack's inlet temperature a stream arrives, to first order."""
+    surplus = heat_flow(gas, cold, hot, share) - heat_flow(gas, cold, inlet, 1)
+    return surplus / gas.heat_capacity(inlet)
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """`couple` on numbers, with one row for each flight point."""
+
+    relations: tuple[Relation, ...]  # their sides are dropped
+    derived_names: tuple[str, ...]
+    _values: ca.Function
+    _slopes: ca.Function
+
+    def residuals(self, x: Array, y: Array, data: Array) -> Array:
+        """(left - right) / scale."""
+        return for_each_row(self._values, x, y, data)[0]
+
+    def violations(self, x: Array, y: Array, data: Array) -> Array:
+        residuals = self.residuals(x, y, data)
+        is_limit = [relation.is_limit for relation in self.relations]
+        return np.where(is_limit, np.maximum(residuals, 0), np.abs(residuals))
+
+    def quantities(self, x: Array, y: Array, data: Array) -> dict[str, Array]:
+        derived = for_each_row(self._values, x, y, data)[1]
+        names = (*OUTPUTS, *VARIABLES, *self.derived_names, "required_power")
+        return dict(zip(names, np.hstack([y, x, derived, data[:, :1]]).T, strict=True))
+
+    def slopes(self, x: Array, y: Array, data: Array) -> list[Array]:
+        """Jacobians of the residuals in the variables and in the outputs."""
+        flat = for_each_row(self._slopes, x, y, data)
+        return [part.reshape(len(x), len(self.relations), -1) for part in flat]
+
+
+@lru_cache(maxsize=8)
+def numeric_coupling(design_power: float) -> Coupling:
+    groups = VARIABLES, OUTPUTS, DATA
+    symbols = [ca.SX.sym("value", len(names)) for names in groups]
+    x, y, data = (
+        dict(zip(names, ca.vertsplit(column), strict=True))
+        for names, column in zip(groups, symbols, strict=True)
+    )
+    relations, derived = couple(x, y, data, design_power)
+    residuals = ca.vertcat(*((r.left - r.right) / r.scale for r in relations))
+    slopes = [ca.densify(ca.jacobian(residuals, column).T) for column in symbols[:2]]
+    return Coupling(
+        tuple(relation._replace(left=None, right=None) for relation in relations),
+        tuple(derived),
+        ca.Function("coupling", symbols, [residuals, ca.vertcat(*derived.values())]),
+        ca.Function("slopes", symbols, slopes),
+    )

@@ -1,0 +1,232 @@
+"""Fitting a quadratic to each output, and measuring how well it did."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ._columns import Table, take_columns
+from ._convex import fit_convex
+from ._errors import InputError, advise, check_choice, quoted, suggest
+from ._least_squares import Compressed
+from ._metrics import error_metrics, ratio, rms
+from ._model import Model
+from ._model_file import Fitted
+from ._quadratic import Surface, blocks, term_count, terms
+from ._region import Region, leverage
+from ._threads import one_thread
+from ._training import (
+    Training,
+    check_positive,
+    complete_rows,
+    obstacles,
+    read_training,
+    weaknesses,
+)
+
+SIGNS = {"free": 0, "convex": 1, "concave": -1}
+
+_POOR_NRMSE_RANGE = 0.05
+_POOR_R2 = 0.8
+_COSTLY_CURVATURE = 0.005
+_FOLD_GAP = 1e-9
+
+
+def fit(
+    data: Table,
+    inputs: str | Iterable[str],
+    outputs: str | Iterable[str],
+    curvature: str | Mapping[str, str] = "free",
+    *,
+    weights: Any = None,
+    log: str | Iterable[str] = (),
+    test: Table | None = None,
+    cross_validate: bool = True,
+    units: Mapping[str, str] | None = None,
+    attrs: Mapping[str, str] | None = None,
+) -> Model:
+    """Minimise the sum of w (y - x'Qx - q'x - q0)^2 over the rows, for each output.
+
+    curvature: "free", "convex" (Q >= 0) or "concave" (Q <= 0); or a dict by output, default free.
+    weights: a column's name, or one number w a row.
+    log: inputs and outputs to replace by their natural logarithm. Errors stay in physical units.
+    test: other rows, for the held-out errors.
+    cross_validate: False skips the refits that constrained outputs need for their `*_cv` errors.
+    units: the model's units. A column without a unit gets it, and one with a unit is converted.
+    attrs: text to keep with the model.
+    """
+    training = read_training(data, inputs, outputs, weights=weights, log=log, units=units)
+    model = fit_training(training, curvature, test, cross_validate=cross_validate, attrs=attrs)
+    advise(model.notes)
+    return model
+
+
+@one_thread()
+def fit_training(
+    training: Training,
+    curvature: str | Mapping[str, str],
+    test: Table | None = None,
+    *,
+    cross_validate: bool = True,
+    attrs: Mapping[str, str] | None = None,
+    strict: bool = True,
+) -> Model:
+    """Fit checked rows. Unless `strict`, terms that cannot be fitted give a note, not an error."""
+    inputs, outputs, rows = training.inputs, training.outputs, training.rows
+    curvatures = _curvature_by_output(curvature, outputs.names)
+    signs = np.array([SIGNS[name] for name in curvatures])
+    if not all(isinstance(item, str) for pair in (attrs or {}).items() for item in pair):
+        raise InputError("attrs must map text to text. Convert other values with str().")
+    z, scaled_y = inputs.scaled(training.x), outputs.scaled(training.y)
+
+    folds = _folds(rows, len(z)) if cross_validate and signs.any() else []
+    parts = [
+        Compressed.from_rows(
+            z[:, fold],
+            scaled_y[:, fold],
+            None if training.weights is None else training.weights[fold],
+        )
+        for fold in folds or [slice(None)]
+    ]
+    problem = Compressed.merge(parts) if folds else parts[0]
+    if (found := obstacles(training, problem)) and strict:
+        raise InputError("\n".join(found))
+    notes = [*training.notes, *found, *weaknesses(training, problem)]
+
+    free = problem.solve()
+    coefficients, curved = free.copy(), training.levels > 2
+    if signs.any():
+        coefficients[signs != 0] = _constrained(problem, signs, curved)
+    surface = Surface.from_terms(inputs, outputs, coefficients)
+
+    free_y, fitted_y, hat, region = _pass_over_rows(training, z, problem, free, coefficients)
+    # A row of leverage 1 is the only evidence for some term, so no other rows can predict it.
+    unchecked = hat > 1 - 1e-8
+    held_out = scaled_y - (scaled_y - free_y) / np.where(unchecked, np.nan, 1 - hat)
+    held_out[signs != 0] = np.nan
+    for index, fold in enumerate(folds):
+        others = Compressed.merge(parts[:index] + parts[index + 1 :])
+        refit = np.zeros_like(free)
+        refit[signs != 0] = _constrained(others, signs, curved, gap=_FOLD_GAP)
+        held_out[np.ix_(signs != 0, fold)] = _values(refit[signs != 0], z[:, fold])
+    held_out[:, unchecked] = np.nan
+    if unchecked.any():
+        notes.append(
+            f"{unchecked.sum()} of {rows} rows alone determine a coefficient, so the fit passes "
+            "through them and cross-validation leaves them out. Add rows."
+        )
+
+    test_errors, test_notes = _test_errors(surface, test)
+    errors = {"train": fitted_y, "cv": held_out, "free": free_y}
+    errors = {kind: outputs.physical(values) - training.y for kind, values in errors.items()}
+    metrics = error_metrics(training.y, errors | {"test": test_errors})
+    extra = (metrics["rmse_train"] - rms(errors["free"])) * (signs != 0)
+    metrics["curvature_cost"] = ratio(extra, metrics["range"])
+    metrics["cv_folds"] = np.where(signs != 0, len(folds), rows).astype(float)
+    counts = {"train": rows, "test": test_errors.shape[1], "dropped": training.dropped}
+    metrics |= {f"rows_{kind}": np.full(len(signs), float(n)) for kind, n in counts.items()}
+    notes += test_notes + _verdicts(outputs.names, curvatures, metrics)
+    return Model(
+        Fitted(
+            surface,
+            region,
+            curvatures,
+            metrics,
+            tuple(notes),
+            dict(attrs or {}),
+            training.provenance,
+        )
+    )
+
+
+def _curvature_by_output(
+    curvature: str | Mapping[str, str], outputs: tuple[str, ...]
+) -> tuple[str, ...]:
+    given = curvature if isinstance(curvature, Mapping) else dict.fromkeys(outputs, curvature)
+    for name, kind in given.items():
+        check_choice("curvature", kind, SIGNS)
+        if name not in outputs:
+            hint = suggest(name, outputs) or f" The outputs are {quoted(outputs)}."
+            raise InputError(f'A curvature is given for "{name}", which is not an output.{hint}')
+    return tuple(given.get(name, "free") for name in outputs)
+
+
+def _folds(rows: int, inputs: int) -> list[np.ndarray]:
+    """Five random folds, or more where the refits would otherwise be short of rows."""
+    count = min(5 if 0.8 * rows >= 2 * term_count(inputs) else 20, rows)
+    order = np.random.default_rng(0).permutation(rows)
+    return [np.sort(order[start::count]) for start in range(count)] if rows > 1 else []
+
+
+def _constrained(
+    problem: Compressed, signs: np.ndarray, curved: np.ndarray, **options: float
+) -> np.ndarray:
+    """A concave fit is the negative of the convex fit to the negated output."""
+    chosen = signs != 0
+    flipped = Compressed(
+        problem.factor, problem.target[:, chosen] * signs[chosen], problem.floor[chosen]
+    )
+    return fit_convex(flipped, curved, **options) * signs[chosen, None]
+
+
+def _values(coefficients: np.ndarray, z: np.ndarray) -> np.ndarray:
+    return np.hstack([coefficients @ terms(z[:, block]) for block in blocks(z)])
+
+
+def _pass_over_rows(
+    training: Training, z: np.ndarray, problem: Compressed, free: np.ndarray, final: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, Region]:
+    """The scaled free and final fits at the rows, the rows' hat values, and the region."""
+    whitening = problem.regularised().whitening()
+    free_y, final_y = np.empty_like(training.y), np.empty_like(training.y)
+    leverages = np.empty(training.rows)
+    for block in blocks(z):
+        features = terms(z[:, block])
+        free_y[:, block], final_y[:, block] = free @ features, final @ features
+        leverages[block] = leverage(whitening, features)
+    region = Region(training.inputs, whitening, float(leverages.max()), z.mean(axis=1))
+    if not (kept := problem.determined).all():
+        exact = problem.restricted(kept).whitening()
+        leverages = np.hstack([leverage(exact, terms(z[:, block])[kept]) for block in blocks(z)])
+    hat = leverages if training.weights is None else leverages * training.weights
+    return free_y, final_y, hat, region
+
+
+def _test_errors(surface: Surface, test: Table | None) -> tuple[np.ndarray, list[str]]:
+    inputs, outputs = surface.inputs, surface.outputs
+    if test is None:
+        return np.empty((len(outputs.names), 0)), []
+    names = inputs.names + outputs.names
+    columns = take_columns(test, names, unnamed="The test table")
+    values = columns.matrix(names, dict(zip(names, inputs.units + outputs.units, strict=True)))
+    values, notes = complete_rows(values, names, columns.source)
+    for index in np.flatnonzero(inputs.log):
+        check_positive(names[index], values[index], columns.source)
+    return surface.at(values[: len(inputs.names)]) - values[len(inputs.names) :], notes
+
+
+def _verdicts(
+    outputs: tuple[str, ...], curvatures: tuple[str, ...], metrics: dict[str, np.ndarray]
+) -> list[str]:
+    notes = []
+    kinds = {"train": "training", "cv": "cross-validated", "test": "held-out"}
+    for index, name in enumerate(outputs):
+        own = {key: values[index] for key, values in metrics.items()}
+        if own["range"] == 0:
+            notes.append(f'Output "{name}" has the same value in every row.')
+            continue
+        worst = max(kinds, key=lambda kind: np.nan_to_num(own[f"nrmse_range_{kind}"]))
+        if own[f"nrmse_range_{worst}"] > _POOR_NRMSE_RANGE or own["r2_cv"] < _POOR_R2:
+            r2 = "" if np.isnan(own["r2_cv"]) else f" (cross-validated R2 {own['r2_cv']:.2f})"
+            notes.append(
+                f'A quadratic fits "{name}" poorly: the {kinds[worst]} RMSE is '
+                f"{100 * own[f'nrmse_range_{worst}']:.3g} % of its range{r2}. Try a log transform "
+                "or a smaller region, or compare it with kriging to see if the data is just noisy."
+            )
+        if own["curvature_cost"] > _COSTLY_CURVATURE:
+            free = own["nrmse_range_train"] - own["curvature_cost"]
+            notes.append(
+                f'Making "{name}" {curvatures[index]} raises its training RMSE from '
+                f"{100 * free:.3g} % to {100 * own['nrmse_range_train']:.3g} % of its range."
+            )
+    return notes

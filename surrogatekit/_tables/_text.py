@@ -1,0 +1,162 @@
+"""From the bytes of a text file to rows of cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain, islice
+from pathlib import Path
+from typing import NamedTuple
+
+from .._errors import InputError
+from .._limits import MAX_LINE_CHARACTERS, MAX_ROWS, check_limit
+from ._numbers import is_number
+
+WHITESPACE = " "
+SAMPLE_LINES = 2_000
+
+_DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|%(?![,;\t|])|!|//)")
+_RULE = re.compile(r"(?=.*(?:---|===|___))[-=_+|:\s]+")
+_INVISIBLE = "\ufeff\u200b\x1a"
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|([^ \t\r\n]+)')
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    text: str = ""
+    is_comment: bool = False
+
+
+def choose_encoding(raw: bytes, file: Path, given: str | None, notes: list[str]) -> str:
+    """The encoding that the user or the file declares, else UTF-8, else Windows-1252."""
+    declared = given or next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if declared is None and b"\0" in raw[:400]:
+        even, odd = raw[:400:2].count(0), raw[1:400:2].count(0)
+        declared = "utf-16-be" if even > odd else "utf-16-le"
+        if max(even, odd) < len(raw[:400]) / 4 or min(even, odd) > max(even, odd) / 4:
+            raise _not_text(file)
+    for encoding in [declared] if declared else ["utf-8", "cp1252"]:
+        try:
+            text = raw.decode(encoding)
+        except LookupError:
+            raise InputError(f'"{given}" is not an encoding. Try "utf-8" or "cp1252".') from None
+        except UnicodeError as error:
+            line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            continue
+        if "\0" in text:
+            raise _not_text(file)
+        lines = max(text.count("\n"), text.count("\r")) - SAMPLE_LINES
+        check_limit(str(file), lines, "rows or more", MAX_ROWS, "Split the table.")
+        # Signs of units are the same in nearly every Windows code page, but letters are not.
+        letter = re.search(r"\w*[^\0-\x7f°²³µ·\u00a0]\w*", text) if encoding == "cp1252" else None
+        if letter and not declared:
+            notes.append(
+                f'{file} is not UTF-8 and was read as Windows-1252. If "{letter[0][:40]}" looks '
+                "wrong, give its encoding, such as cp1251, cp850 or shift_jis."
+            )
+        return encoding
+    raise InputError(
+        f"{file}, line {line}: the text is not {declared or 'UTF-8 or Windows-1252'}. "
+        "Give its encoding, such as cp1251, cp850 or shift_jis, or save it as UTF-8."
+    )
+
+
+def numbered_lines(raw: bytes, encoding: str, file: Path) -> Iterator[tuple[int, str]]:
+    stream = io.TextIOWrapper(io.BytesIO(raw), encoding, newline="")
+    for number, line in enumerate(iter(lambda: stream.readline(MAX_LINE_CHARACTERS + 1), ""), 1):
+        if len(line) > MAX_LINE_CHARACTERS:
+            raise InputError(
+                f"{file}, line {number}: the limit is {MAX_LINE_CHARACTERS:,} characters a line. "
+                "Put each run on a line of its own."
+            )
+        yield number, line.strip(_INVISIBLE)
+
+
+def choose_delimiter(lines: Iterator[tuple[int, str]]) -> str:
+    """The first delimiter that splits most lines cleanly and sets numbers free."""
+    sample = [line for _, line in islice(lines, SAMPLE_LINES) if line.strip()]
+    if sample and (declared := re.fullmatch(r'"?sep=(.)"?[\r\n]*', sample[0])):
+        return declared[1]
+    sample = [line for line in sample if not _COMMENT.match(line)] or sample
+    sample = ([line for line in sample if re.search("[0-9]", line)] or sample)[-60:]
+    fallback = None
+    for delimiter in _DELIMITERS:
+        rows = [split_line(line[:5_000], delimiter) for line in sample]
+        widths = Counter(len(cells) for cells in rows if len(cells) > 1)
+        if 2 * widths.total() < len(rows) or not widths:
+            continue
+        spoiled = sum(any(_is_debris(cell, delimiter) for cell in cells) for cells in rows)
+        if 2 * spoiled <= len(rows) and any(is_number(cell) for cells in rows for cell in cells):
+            return delimiter
+        if delimiter != WHITESPACE:
+            fallback = fallback or delimiter
+    return fallback or ","
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    """The cells of one line, whose quotes end with it."""
+    if delimiter == WHITESPACE:
+        if '"' not in line and line.isascii():
+            return line.split()
+        return [word or quoted.replace('""', '"') for quoted, word in _WORD.findall(line)]
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(delimiter)]
+    return _quoted_cells(iter([line.strip("\r\n")[:100_000]]), delimiter)
+
+
+def split_rows(lines: Iterator[tuple[int, str]], delimiter: str, file: Path) -> Iterator[Row]:
+    """Every line that holds something, with comments marked."""
+    for number, line in lines:
+        if line.lstrip()[:1] in "#%!/-=_+|:s":
+            if _RULE.fullmatch(line) or (number == 1 and re.fullmatch(r"sep=.\s*", line)):
+                continue
+            if _COMMENT.match(line):
+                yield Row(number, split_line(line, delimiter), line, is_comment=True)
+                continue
+        if '"' in line and delimiter != WHITESPACE:
+            rest = chain([line], (more for _, more in lines), iter(_end_of_file, ""))
+            try:
+                cells = _quoted_cells(rest, delimiter)
+            except csv.Error:
+                raise InputError(
+                    f'{file}, line {number}: a quote (") opens and is never closed. Close it.'
+                ) from None
+        else:
+            cells = split_line(line, delimiter)
+        if any(cells):
+            yield Row(number, cells, line)
+
+
+def _quoted_cells(lines: Iterator[str], delimiter: str) -> list[str]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    return [cell.strip() for cell in next(reader, [])]
+
+
+def _end_of_file() -> str:
+    """Reached only when the parser runs off the end of the file inside a quote."""
+    raise csv.Error
+
+
+def _is_debris(cell: str, delimiter: str) -> bool:
+    """Whether a cell is numbers still joined by some other delimiter."""
+    if delimiter in (",", WHITESPACE) and not re.search(r"[;|\t ]|,$", cell):
+        return False
+    if is_number(cell) and not (delimiter == "," and " " in cell.removesuffix(" %")):
+        return False
+    pieces = [piece for piece in re.split(r"[,;|\s]+", cell) if piece]
+    return bool(pieces) and all(map(is_number, pieces))
+
+
+def _not_text(file: Path) -> InputError:
+    return InputError(f"{file} is not a text table. Save it as CSV, xlsx or NetCDF.")

@@ -47,6 +47,12 @@ def positive(field: str, value: Any) -> float:
     return result
 
 
+def whole(field: str, value: Any, least: int, most: int) -> int:
+    if isinstance(value, bool) or not hasattr(value, "__index__") or not least <= value <= most:
+        raise InputError(f"{field} is {value!r}. Give a whole number from {least} to {most:,}.")
+    return int(value)
+
+
 def numbers(field: str, value: Any, shape: tuple[int, ...] | None = None) -> Floats:
     """An array without NaN, broadcast to `shape` if one is given."""
     try:

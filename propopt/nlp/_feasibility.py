@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from propopt.nlp._graph import Graph, Part
-from propopt.nlp._instance import FEASIBLE, Instance
+from propopt.nlp._instance import FEASIBLE, Instance, directions
 from propopt.nlp._kernel import Floats, Indices, Kernel
 from propopt.nlp._result import Point
 from propopt.nlp._starts import scattered_starts
@@ -70,10 +70,15 @@ class _Elastic:
         graph = instance.graph
         self._original = instance
         sizes = scaled_model(instance, instance.start, instance.typical)._g_scale
-        self.weights = 1 / sizes
+        # Equalities are usually the model itself, so limits give way first. Unequal prices keep
+        # a conflict's violation on one limit instead of spreading it.
+        prices = np.where(instance.equality, 10.0, 1.0) + 0.1 * np.abs(
+            directions(graph.rows + 1)[0, 1:]
+        )
+        self.weights = prices / sizes
         self._rows = np.append(np.arange(graph.rows), np.flatnonzero(instance.equality))
         signs = np.where(np.arange(self._rows.size) < graph.rows, 1.0, -1.0)
-        self._stretch = signs * sizes[self._rows]
+        self._stretch = signs / self.weights[self._rows]
         slacks = np.zeros(self._rows.size)
         self.instance = Instance(
             graph.remember("elastic", lambda: _elastic_graph(graph, self._rows)),

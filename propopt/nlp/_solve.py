@@ -18,7 +18,7 @@ from propopt.nlp._problem import Problem
 from propopt.nlp._result import Point, Result
 from propopt.nlp._verify import Verdict, check_feasibility, verify
 from propopt.nlp.backends import _registry
-from propopt.nlp.backends._model import Answer, Model, Unavailable, scaled_model
+from propopt.nlp.backends._model import Answer, Inexpressible, Model, Unavailable, scaled_model
 from propopt.nlp.backends._registry import Backend, Options
 from surrogatekit._errors import InputError
 
@@ -57,9 +57,7 @@ def solve(
         verify=verify,
         warm=None if warm_start is None else checked(problem)._point_of(warm_start, "warm_start"),
     )
-    with TURNS.lock:
-        instance = checked(problem)._instance()
-    return run.result(problem, instance, began)
+    return run.result(checked(problem), began)
 
 
 def checked(problem: Problem) -> Problem:
@@ -85,15 +83,20 @@ class Run:
     isolate: bool = True
     verify: bool = True
     warm: Point | None = None
+    lenient: bool = False  # An operation that the backend lacks is `unavailable`, not an error.
     _answers: list[Answer] = field(default_factory=list)
     _checking: float = 0.0
 
-    def result(self, problem: Problem, instance: Instance, began: float) -> Result:
+    def result(self, problem: Problem, began: float, start: Floats | None = None) -> Result:
+        with TURNS.lock:
+            instance = problem._instance()
         version = ""
         try:
             version = self.backend.version()
-            verdict = self._verdict(instance)
-        except Unavailable as reason:
+            verdict = self._verdict(instance, instance.start if start is None else start)
+        except (Unavailable, Inexpressible) as reason:
+            if isinstance(reason, Inexpressible) and not self.lenient:
+                raise
             verdict = Verdict("unavailable", str(reason), _nowhere(instance))
         variables, constraints = problem._ledger.variables, problem._ledger.constraints
         point, answers = verdict.point, self._answers
@@ -122,13 +125,13 @@ class Run:
             setup_seconds=max(seconds - solving - self._checking, 0.0),
             solve_seconds=solving,
             seconds=seconds,
-            version=version,
+            version=", ".join(filter(None, [*(a.version for a in answers[:1]), version])),
             log="\n".join(answer.log for answer in answers),
             _point=point,
         )
 
-    def _verdict(self, instance: Instance) -> Verdict:
-        verdict = self._attempt(instance, instance.start, instance.typical)
+    def _verdict(self, instance: Instance, start: Floats) -> Verdict:
+        verdict = self._attempt(instance, start, instance.typical)
         if not self.verify:
             return verdict
         solvable = cache(partial(self._is_solvable, instance, verdict.point.x))

@@ -23,6 +23,7 @@ from propopt.nlp._result import Point, Status
 STATIONARY = 1e-5
 _NEAR = 1e-3  # Only limits this close may carry a multiplier.
 _FLAT = 1e-4  # Below this, curvature alone does not settle that a point is a minimum.
+_WEAK = 1e-2  # Below this, a cubic term may outweigh the curvature close by.
 _SMALL = 50  # Up to this many variables, a flat point's surroundings are always searched.
 
 
@@ -113,10 +114,12 @@ class _Neighbourhood:
 
         step = curvature.newton_step(self.residual)
         gain = self.size * (products.sum() + abs(self.residual @ step) / 2)
-        tolerance = self._tolerance(step if step.any() else weakest)
+        tolerance, floor = self._tolerances(step if step.any() else weakest)
         if not gain <= tolerance:
             return short(f"not converged: the objective may still move by {gain:.1e}")
-        if self._is_bettered(least, weakest, step, margin=4 * gain + 1e-3 * tolerance):
+        if self._is_bettered(
+            least, weakest, step, margin=4 * gain + 1e-3 * tolerance + (least < _WEAK) * floor
+        ):
             return short("not a minimum: a feasible point close by is better")
         kind = "a strict" if least >= _FLAT else "a flat or weakly curved"
         return replace(verdict, status="optimal", reason=f"Verified as {kind} local optimum.")
@@ -193,8 +196,8 @@ class _Neighbourhood:
         f, g = self.instance.values(y)
         return f - self.f + float(self.multipliers[self.rows] @ (g - self.g)[self.rows])
 
-    def _tolerance(self, direction: Floats) -> float:
-        """Six digits of the objective, with floors for an optimum that is zero.
+    def _tolerances(self, direction: Floats) -> tuple[float, float]:
+        """Six digits of the objective, and the floor that stands in for them at an optimum of zero.
 
         The floor looks along the remaining step, so a stiff variable cannot excuse a soft one.
         """
@@ -202,13 +205,14 @@ class _Neighbourhood:
         rises = [abs(self._rise(self.instance.step(self.x, m))) for m in (move, -move)]
         rise = float(np.nan_to_num(np.fmin(*rises), posinf=0.0))
         slope = float(np.abs(self.slope).sum())
-        return 1e-6 * min(abs(self.f), slope + rise) + 1e-9 * (slope + rise) + 1e-15 * self.size
+        floor = 1e-9 * (slope + rise) + 1e-15 * self.size
+        return 1e-6 * min(abs(self.f), slope + rise) + floor, floor
 
     def _is_bettered(self, least: float, weakest: Floats, step: Floats, margin: float) -> bool:
         """Look for what second derivatives cannot show, such as x**3 or -x**4 near zero."""
         instance, x = self.instance, self.x
         margin += 1e-14 * (abs(self.f) + np.abs(self.slope).sum())
-        if least >= _FLAT:
+        if least >= _WEAK:
             # Curvature that is only there because the solver stopped short ends within a few steps.
             radius = float(np.clip(20 * np.abs(step).max(), 1e-4, 0.05))
             lengths, probes = self.lengths, [step] if step.any() else []

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import io
 import math
+import re
 import time
 from collections.abc import Callable
 from typing import Any
@@ -78,11 +79,18 @@ class CasadiIpopt(Backend):
                 iterations=max(stats["iter_count"], 0),
                 seconds=spent,
                 log=log.getvalue(),
+                version=ipopt_version(log.getvalue()),
                 multipliers=multipliers[model._rows],
                 bound_multipliers=bound_multipliers,
             )
 
         return run
+
+
+def ipopt_version(log: str) -> str:
+    """From the one line that proves IPOPT ran; empty without it."""
+    banner = re.search(r"This is Ipopt version (\d[\w.]*)", log)
+    return f"IPOPT {banner[1]}" if banner else ""
 
 
 def _build(graph: Graph, settings: dict[str, Any]) -> Call:

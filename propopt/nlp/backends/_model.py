@@ -14,10 +14,15 @@ from propopt.nlp._instance import Instance, directions, filled
 from propopt.nlp._kernel import Floats, Indices
 from propopt.nlp._rank import repeated_rows
 from propopt.nlp._result import Point
+from surrogatekit._errors import InputError
 
 
 class Unavailable(Exception):
     """Raised by a backend that cannot run on this machine, or on a problem of this size."""
+
+
+class Inexpressible(InputError):
+    """The problem uses an operation that this backend does not have."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,7 @@ class Answer:
     iterations: int = 0
     seconds: float | None = None
     log: str = ""
+    version: str = ""
     multipliers: Floats | None = None
     bound_multipliers: Floats | None = None
 

@@ -77,9 +77,15 @@ def find(name: str) -> Backend:
 
 @cache
 def _built_in() -> dict[str, Backend]:
+    from propopt.nlp.backends._gekko import APOPT, IPOPT, Gekko
     from propopt.nlp.backends._ipopt import CasadiIpopt
+    from propopt.nlp.backends._scipy import Slsqp, TrustConstr
 
     return {
+        "gekko-apopt": Gekko(APOPT),
+        "gekko-ipopt": Gekko(IPOPT),
+        "scipy-slsqp": Slsqp(),
+        "scipy-trust-constr": TrustConstr(),
         "casadi-ipopt": CasadiIpopt(),
     }
 

@@ -1,0 +1,212 @@
+"""What a cross-check found: one verdict, a table, and a dataset."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from propopt.nlp._instance import Instance
+from propopt.nlp._kernel import Floats, Mask
+from propopt.nlp._problem import Problem
+from propopt.nlp._result import Result
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Finding = Literal[
+    "agreement", "same-objective", "different-optima", "unconfirmed", "infeasible", "failure"
+]
+_MEANINGS: dict[Finding, str] = {
+    "agreement": "every verified run reached the same point",
+    "same-objective": "the verified runs reached one objective at different points",
+    "different-optima": "the runs reached different local optima",
+    "unconfirmed": "an optimum was verified, but the other runs do not bear it out",
+    "infeasible": "no run found a feasible point, and the least violation is above zero",
+    "failure": "no run reached a verified optimum",
+}
+_STATUSES = ("optimal", "feasible", "infeasible", "failed", "unavailable")
+_SAME_OBJECTIVE, _SAME_POINT = 1e-5, 1e-3
+_PER_RUN = {
+    "status": ("our verdict", None),
+    "message": ("the reason for the status", None),
+    "claim": ("the solver's own claim", None),
+    "objective": ("objective at the returned point", None),
+    "violation": ("largest scaled constraint violation", "1"),
+    "iterations": ("iterations", "1"),
+    "solve_seconds": ("time inside the solver", "s"),
+    "seconds": ("time with set-up and verification", "s"),
+}
+
+
+class Crosscheck:
+    """verdict: see docs/nlp.md.
+    best: the best verified Result, or else the one that came nearest.
+    results: for each solver, a Result for each start.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        instance: Instance,
+        results: dict[str, tuple[Result, ...]],
+        starts: Floats,
+        seed: int,
+    ) -> None:
+        self.results = results
+        self._starts, self._seed = starts, seed
+        self._variables = problem.variable_names
+        self._sense = problem._direction or 1
+        runs = [result for row in results.values() for result in row]
+        self.best: Result = min(runs, key=self._rank)
+        verified = sorted((run for run in runs if run.status == "optimal"), key=self._rank)
+        self._tolerance = _objective_tolerance(instance, self.best) if verified else np.nan
+        self._optima: list[float] = []
+        for run in verified:
+            if not self._optima or not self._same(run.objective, self._optima[-1]):
+                self._optima.append(run.objective)
+        self._bettered = any(
+            run.status == "feasible"
+            and self._sense * (self.best.objective - run.objective) > self._tolerance
+            for run in runs
+        )
+        self.verdict: Finding = self._judge(instance, runs, verified)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `dataset` as a CF NetCDF file."""
+        from surrogatekit._store import write
+
+        write(self.dataset, path, kind="crosscheck")
+
+    @cached_property
+    def dataset(self) -> xr.Dataset:
+        """Every run, each solver's rates and times, and Dolan-Moré profiles; see docs/nlp.md."""
+        import xarray as xr
+
+        def described(meaning: str, unit: str | None = None) -> dict[str, str]:
+            return {"long_name": meaning} | ({"units": unit} if unit else {})
+
+        rows = self.results.values()
+        solved, best, median = self._summary()
+        ratios, profiles = performance_profiles(self._table("solve_seconds"), self._verified)
+        variables = {
+            name: (("solver", "start"), self._table(name), described(*about))
+            for name, about in _PER_RUN.items()
+        } | {
+            "version": ("solver", [row[0].version for row in rows], described("solver version")),
+            "success_rate": ("solver", solved, described("share of starts verified optimal", "1")),
+            "best_rate": ("solver", best, described("share of starts at the best optimum", "1")),
+            "median_seconds": ("solver", median, described("median time inside the solver", "s")),
+            "profile": (
+                ("solver", "ratio"),
+                profiles,
+                described("share of starts verified within this ratio of the fastest time", "1"),
+            ),
+            "start_point": (("start", "variable"), self._starts, described("starting point")),
+            "point": (
+                ("solver", "start", "variable"),
+                np.array([[run._point.x for run in row] for row in rows]),
+                described("returned point"),
+            ),
+        }
+        coordinates = {
+            "solver": list(self.results),
+            "start": ("start", np.arange(len(self._starts)), described("0 is the problem's own")),
+            "ratio": ("ratio", ratios, described("time over the fastest solver's", "1")),
+            "variable": list(self._variables),
+        }
+        attributes = {
+            "title": "Solver cross-check",
+            "verdict": self.verdict,
+            "seed": self._seed,
+            "sense": "minimize" if self._sense > 0 else "maximize",
+        }
+        return xr.Dataset(variables, coordinates, attributes)
+
+    def __repr__(self) -> str:
+        return f"<Crosscheck: {self.verdict}, best objective {self.best.objective:.10g}>"
+
+    def __str__(self) -> str:
+        best, count = self.best, len(self._starts)
+        lines = [f"Verdict: {self.verdict} ({_MEANINGS[self.verdict]})."]
+        if best.status in ("optimal", "feasible"):
+            lines.append(f"Best: {best.objective:.10g} ({best.status}, {best.solver}).")
+        if len(self._optima) > 1:
+            listed = ", ".join(f"{objective:.8g}" for objective in self._optima[:8])
+            lines.append(f"{len(self._optima)} local optima, best first: {listed}.")
+        if self._bettered:
+            lines.append("A feasible point that is not verified has a better objective.")
+        table, notes = [("solver", "verified", "at best", "median s", "best objective")], []
+        for (name, row), *summary in zip(self.results.items(), *self._summary(), strict=True):
+            shares = [f"{share * count:.0f}/{count}" for share in summary[:2]]
+            own = min(row, key=self._rank)
+            reached = f"{own.objective:.10g}" if own.status == "optimal" else "-"
+            cells = ("-",) * 3 if np.isnan(summary[0]) else (*shares, f"{summary[2]:.3g}")
+            table.append((name, cells[0], cells[1], cells[2], reached))
+            for status, times in Counter(run.status for run in row).items():
+                if status != "optimal":
+                    example = next(run.message for run in row if run.status == status)
+                    notes.append(f"{name}, {times} {status}: {example}")
+        first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
+        lines.append("")
+        for name, *numbers in table:
+            lines.append("  ".join([name.ljust(first), *map(str.rjust, numbers, widths)]))
+        return "\n".join([*lines, "", *notes]).strip()
+
+    def _judge(self, instance: Instance, runs: list[Result], verified: list[Result]) -> Finding:
+        if not verified:
+            return "infeasible" if self.best.status == "infeasible" else "failure"
+        if len(self._optima) > 1:
+            return "different-optima"
+        took_part = {run.solver for run in runs if run.status != "unavailable"}
+        witnesses = {run.solver for run in verified} if len(took_part) > 1 else verified
+        if self._bettered or len(witnesses) < 2:
+            return "unconfirmed"
+        x = self.best._point.x
+        lengths = np.minimum(instance.magnitudes(x), instance.upper - instance.lower)
+        together = all(np.all(abs(run._point.x - x) <= _SAME_POINT * lengths) for run in verified)
+        return "agreement" if together else "same-objective"
+
+    def _rank(self, run: Result) -> tuple[int, float]:
+        usable = run.status in ("optimal", "feasible")
+        merit = self._sense * run.objective if usable else np.nan_to_num(run.violation, nan=np.inf)
+        return _STATUSES.index(run.status), merit
+
+    def _same(self, objective: Any, other: float) -> Any:
+        return abs(objective - other) <= self._tolerance
+
+    def _table(self, field: str) -> np.ndarray:
+        return np.array([[getattr(run, field) for run in row] for row in self.results.values()])
+
+    @property
+    def _verified(self) -> Mask:
+        return self._table("status") == "optimal"
+
+    def _summary(self) -> Floats:
+        """Each solver's success rate, rate at the best optimum and median time; NaN if absent."""
+        at_best = self._verified & self._same(self._table("objective"), self.best.objective)
+        times = np.median(self._table("solve_seconds"), axis=1)
+        absent = np.all(self._table("status") == "unavailable", axis=1)
+        return np.where(absent, np.nan, [self._verified.mean(axis=1), at_best.mean(axis=1), times])
+
+
+def performance_profiles(seconds: Floats, solved: Mask) -> tuple[Floats, Floats]:
+    """Dolan and Moré's rho(tau) for each solver (row), over the starts (columns).
+
+    Returns every ratio tau at which some profile steps, and the profiles there.
+    """
+    times = np.where(solved, np.maximum(seconds, 1e-9), np.inf)
+    ratios = np.divide(times, times.min(axis=0), out=np.full(times.shape, np.inf), where=solved)
+    steps = np.unique(np.append(ratios[solved], 1.0))
+    counts = [np.searchsorted(np.sort(row), steps, side="right") for row in ratios]
+    return steps, np.array(counts) / times.shape[1]
+
+
+def _objective_tolerance(instance: Instance, best: Result) -> float:
+    """Relative to the objective, unless a constant term inflates it or the optimum is zero."""
+    x = best._point.x
+    variation = instance.sensitivities(x, instance.magnitudes(x), 0.1)[0] * np.sqrt(x.size)
+    return float(_SAME_OBJECTIVE * min(abs(best.objective), 10 * variation) + 1e-7 * variation)

@@ -1,0 +1,35 @@
+"""Which solvers work on this machine."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from propopt.nlp._problem import Problem
+from propopt.nlp._solve import solve
+from propopt.nlp.backends import _registry
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolverInfo:
+    """`reason` says why a solver is not available, and is empty if it is."""
+
+    name: str
+    available: bool
+    version: str
+    reason: str
+
+
+def solvers() -> list[SolverInfo]:
+    """Try every solver on a small problem. It is available if its answer is verified."""
+    problem = Problem()
+    x, y = problem.variable("x", 0, 5, 1), problem.variable("y", 0, 5, 1)
+    problem.minimize((x - 2) ** 2 + (y - 1) ** 2)
+    problem.subject_to(x**2 + y**2 <= 3)
+    found = []
+    for name in _registry.names():
+        result = solve(problem, name, time_limit=20)
+        works = result.status == "optimal"
+        prefix = "" if result.status == "unavailable" else "It misses a small test problem. "
+        reason = "" if works else prefix + result.message
+        found.append(SolverInfo(name=name, available=works, version=result.version, reason=reason))
+    return found

@@ -1,0 +1,201 @@
+"""SciPy's SLSQP and trust-constr, with exact derivatives."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import time
+import warnings
+from collections.abc import Callable
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+import scipy
+
+from propopt.nlp._kernel import Floats
+from propopt.nlp.backends._model import Answer, Model, Unavailable
+from propopt.nlp.backends._registry import Backend, Options
+from surrogatekit._errors import InputError
+
+# SLSQP's time grows as the cube of this: seconds at 500 variables, minutes beyond 1000.
+DENSE_VARIABLES, DENSE_CONSTRAINTS = 1000, 4000
+_UNDEFINED = 1e20  # In place of NaN, so that the step is rejected and shortened.
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+class _Scipy(Backend):
+    def version(self) -> str:
+        return f"SciPy {scipy.__version__}"
+
+    def _arguments(self, model: Model, options: Options) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _multipliers(self, model: Model, outcome: Any) -> Floats | None:
+        raise NotImplementedError
+
+    def prepare(self, model: Model, options: Options, seconds: float) -> Callable[[], Answer]:
+        from scipy.optimize import OptimizeWarning, minimize
+
+        arguments, threads = self._arguments(model, options), _thread_pools()
+
+        def run() -> Answer:
+            began, latest, steps = time.perf_counter(), model.start, 0
+
+            def objective(z: Floats) -> float:
+                if time.perf_counter() > began + seconds:
+                    raise _OutOfTime
+                f = model.objective(z)
+                defined = np.isfinite(f) and np.isfinite(model.constraints(z)).all()
+                return f if defined else _UNDEFINED
+
+            def gradient(z: Floats) -> Floats:
+                # Both methods ask for the gradient only at points that they accept.
+                nonlocal latest, steps
+                latest, steps = z.copy(), steps + 1
+                return model.gradient(z)
+
+            log = io.StringIO()
+            with (
+                threads.limit(limits=1),  # Threads only slow these small products down.
+                warnings.catch_warnings(record=True) as caught,
+                contextlib.redirect_stdout(log),
+            ):
+                warnings.simplefilter("default")
+                warnings.filterwarnings("error", "Unknown solver options")
+                try:
+                    outcome = minimize(objective, jac=gradient, **arguments)
+                except _OutOfTime:
+                    return Answer(latest, "stopped at the time limit", iterations=steps)
+                except OptimizeWarning as warning:
+                    raise InputError(f"{warning}. Give scipy.optimize.minimize's own.") from None
+            spent = time.perf_counter() - began
+            claim = f"{outcome.message} (status {outcome.status})"
+            multipliers = self._multipliers(model, outcome)
+            return Answer(
+                outcome.x,
+                claim,
+                iterations=int(outcome.nit),
+                seconds=spent,
+                log="\n".join([log.getvalue(), *(str(w.message) for w in caught), claim]).strip(),
+                multipliers=multipliers,
+                bound_multipliers=_balance(model, outcome.x, multipliers),
+            )
+
+        return run
+
+
+class Slsqp(_Scipy):
+    def _arguments(self, model: Model, options: Options) -> dict[str, Any]:
+        from scipy.optimize import Bounds
+
+        size, rows, split = model.start.size, model._rows.size, model.equalities
+        if size > DENSE_VARIABLES or rows > DENSE_CONSTRAINTS:
+            raise Unavailable(
+                f"SLSQP is a dense solver, and {size} variables with {rows} constraints are too "
+                f"many for it (at most {DENSE_VARIABLES} and {DENSE_CONSTRAINTS}). "
+                "Choose casadi-ipopt."
+            )
+        # SLSQP corrupts memory when equalities outnumber variables, which no Model's do.
+        assert split <= size
+        jacobian = _last_call(lambda z: -model.jacobian(z).toarray())
+        constraints = [
+            {
+                "type": kind,
+                "fun": lambda z, part=part: -_defined(model.constraints(z)[part]),
+                "jac": lambda z, part=part: jacobian(z)[part],
+            }
+            for kind, part in (("eq", slice(0, split)), ("ineq", slice(split, rows)))
+            if part.stop > part.start
+        ]
+        jacobian(model.start), model.gradient(model.start)
+        return {
+            "method": "SLSQP",
+            "x0": model.start,
+            "bounds": Bounds(model.lower, model.upper),
+            "constraints": constraints,
+            "options": {"ftol": 1e-13, "maxiter": 500, **options},
+        }
+
+    def _multipliers(self, model: Model, outcome: Any) -> Floats | None:
+        return outcome.get("multipliers")  # From SciPy 1.16; it was given -g, so the signs agree.
+
+
+class TrustConstr(_Scipy):
+    def _arguments(self, model: Model, options: Options) -> dict[str, Any]:
+        from scipy.optimize import Bounds, NonlinearConstraint
+
+        rows = model._rows.size
+        none = np.zeros(rows)
+        limits = NonlinearConstraint(
+            lambda z: _defined(model.constraints(z)),
+            np.where(np.arange(rows) < model.equalities, 0.0, -np.inf),
+            0.0,
+            jac=model.jacobian,
+            hess=lambda z, multipliers: model.hessian(z, 0.0, multipliers),
+        )
+        (
+            model.jacobian(model.start),
+            model.gradient(model.start),
+            model.hessian(model.start, 1, none),
+        )
+        # keep_feasible sticks to a bound that it starts on.
+        push = np.minimum(1e-2, 1e-2 * (model.upper - model.lower))
+        bounded = np.isfinite([model.lower, model.upper]).any()
+        return {
+            "method": "trust-constr",
+            "x0": np.clip(model.start, model.lower + push, model.upper - push),
+            "hess": lambda z: model.hessian(z, 1.0, none),
+            "bounds": Bounds(model.lower, model.upper, keep_feasible=KEEP) if bounded else None,
+            "constraints": [limits] if rows else [],
+            "callback": None if "gtol" in options else _converged,
+            # Its own gradient test passes with the barrier still on.
+            "options": {
+                "gtol": 0,
+                "xtol": 1e-12,
+                "barrier_tol": 1e-11,
+                "maxiter": 1000,
+                **TUNE,
+                **options,
+            },
+        }
+
+    def _multipliers(self, model: Model, outcome: Any) -> Floats | None:
+        return outcome.v[0] if model._rows.size else np.zeros(0)
+
+
+KEEP = False
+TUNE = {}
+
+
+def _converged(intermediate_result: Any) -> bool:
+    state = intermediate_result
+    barrier = state.get("barrier_parameter", 0.0)
+    return bool(barrier < 1e-10 and state.optimality < 1e-8 and state.constr_violation < 1e-10)
+
+
+def _balance(model: Model, z: Floats, multipliers: Floats | None) -> Floats | None:
+    """The bound multipliers that the solver's other multipliers imply."""
+    if multipliers is None:
+        return None
+    residual = model.gradient(z) + model.jacobian(z).T @ multipliers
+    return np.where(np.minimum(z - model.lower, model.upper - z) < 1e-6, -residual, 0.0)
+
+
+def _defined(g: Floats) -> Floats:
+    return np.where(np.isfinite(g), g, 0.0)
+
+
+def _last_call(function: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
+    remembered = lru_cache(maxsize=1)(lambda key: function(np.frombuffer(key)))
+    return lambda z: remembered(z.tobytes())
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

@@ -110,7 +110,8 @@ def decode(stored: Mapping[str, Stored], attrs: Mapping[str, Any]) -> xr.Dataset
 
 def encode_attributes(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     """Keep plain text and numbers as they are, and gather the rest in one JSON attribute."""
-    plain, extra = {}, {}
+    plain: dict[str, Any] = {}
+    extra: dict[str, Any] = {}
     for key, value in attrs.items():
         if isinstance(value, np.generic):
             value = value.item()

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from ._headings import split_heading
 from ._limits import check_table_size
 from ._units import convert
 
-Table = xr.Dataset | pd.DataFrame | Mapping[str, Any]
+Table: TypeAlias = xr.Dataset | pd.DataFrame | Mapping[str, Any]
 
 ROW = "row"
 FAILURE = "failure"

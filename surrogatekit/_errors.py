@@ -40,3 +40,8 @@ def check_choice(what: str, value: object, choices: Iterable[str]) -> None:
         raise InputError(
             f'Unknown {what} "{value}".{suggest(str(value), known)} Choose from {quoted(known)}.'
         )
+
+
+def printable(text: str) -> str:
+    """Text from a file must not move the cursor or recolour the terminal."""
+    return "".join(c if c.isprintable() else " " for c in text)

@@ -38,6 +38,16 @@ def existing_file(path: PathLike) -> Path:
     return file
 
 
+def check_writable(path: PathLike) -> None:
+    """Refuse a path that cannot be written, before the work that would fill it."""
+    target = Path(os.path.realpath(path))
+    folder = next(parent for parent in (*target.parents, target) if parent.exists())
+    if target.exists() and not target.is_file():
+        raise InputError(f"{path} is a folder or a device. Give the path of a file to write.")
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{path} cannot be written: {folder} is not a writable folder.")
+
+
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """Yield a temporary sibling of `path`, which replaces it only if the block succeeds."""
@@ -45,8 +55,7 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     # The suffix is kept because some writers choose their format by it.
     temporary = target.parent / f".{target.stem[:40]}.{secrets.token_hex(4)}.tmp{target.suffix}"
     try:
-        if target.exists() and not target.is_file():
-            raise InputError(f"{path} is a folder or a device. Give the path of a file to write.")
+        check_writable(path)
         target.parent.mkdir(parents=True, exist_ok=True)
         yield temporary
         with temporary.open("rb+") as written:
@@ -67,11 +76,15 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
 def write_csv(frame: pd.DataFrame, path: PathLike, *, delimiter: str = ",") -> None:
     """Write UTF-8 at full precision, without the index. No text can run as a formula."""
     with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        file.write(delimiter.join(_cell(str(name)) for name in frame.columns) + "\n")
-        for start in range(0, len(frame), 50_000):
-            block = frame.iloc[start : start + 50_000]
-            columns = [_cells(column) for _, column in block.items()]
-            file.writelines(delimiter.join(row) + "\n" for row in zip(*columns, strict=True))
+        file.writelines(csv_lines(frame, delimiter))
+
+
+def csv_lines(frame: pd.DataFrame, delimiter: str = ",") -> Iterator[str]:
+    """The lines that `write_csv` writes."""
+    yield delimiter.join(_cell(str(name)) for name in frame.columns) + "\n"
+    for start in range(0, len(frame), 50_000):
+        columns = [_cells(column) for _, column in frame.iloc[start : start + 50_000].items()]
+        yield from (delimiter.join(row) + "\n" for row in zip(*columns, strict=True))
 
 
 def unguard(text: str) -> str:

@@ -9,7 +9,7 @@ from ._columns import Table, take_columns
 from ._convex import fit_convex
 from ._errors import InputError, advise, check_choice, quoted, suggest
 from ._least_squares import Compressed
-from ._metrics import error_metrics, ratio, rms
+from ._metrics import ERROR_KINDS, error_metrics, ratio, rms
 from ._model import Model
 from ._model_file import Fitted
 from ._quadratic import Surface, blocks, term_count, terms
@@ -80,14 +80,7 @@ def fit_training(
     z, scaled_y = inputs.scaled(training.x), outputs.scaled(training.y)
 
     folds = _folds(rows, len(z)) if cross_validate and signs.any() else []
-    parts = [
-        Compressed.from_rows(
-            z[:, fold],
-            scaled_y[:, fold],
-            None if training.weights is None else training.weights[fold],
-        )
-        for fold in folds or [slice(None)]
-    ]
+    parts = [_compress(training, z, scaled_y, fold) for fold in folds or [np.arange(rows)]]
     problem = Compressed.merge(parts) if folds else parts[0]
     if (found := obstacles(training, problem)) and strict:
         raise InputError("\n".join(found))
@@ -158,6 +151,11 @@ def _folds(rows: int, inputs: int) -> list[np.ndarray]:
     return [np.sort(order[start::count]) for start in range(count)] if rows > 1 else []
 
 
+def _compress(training: Training, z: np.ndarray, y: np.ndarray, rows: np.ndarray) -> Compressed:
+    weights = None if training.weights is None else training.weights[rows]
+    return Compressed.from_rows(z[:, rows], y[:, rows], weights)
+
+
 def _constrained(
     problem: Compressed, signs: np.ndarray, curved: np.ndarray, **options: float
 ) -> np.ndarray:
@@ -209,17 +207,16 @@ def _verdicts(
     outputs: tuple[str, ...], curvatures: tuple[str, ...], metrics: dict[str, np.ndarray]
 ) -> list[str]:
     notes = []
-    kinds = {"train": "training", "cv": "cross-validated", "test": "held-out"}
     for index, name in enumerate(outputs):
         own = {key: values[index] for key, values in metrics.items()}
         if own["range"] == 0:
             notes.append(f'Output "{name}" has the same value in every row.')
             continue
-        worst = max(kinds, key=lambda kind: np.nan_to_num(own[f"nrmse_range_{kind}"]))
+        worst = max(ERROR_KINDS, key=lambda kind: np.nan_to_num(own[f"nrmse_range_{kind}"]))
         if own[f"nrmse_range_{worst}"] > _POOR_NRMSE_RANGE or own["r2_cv"] < _POOR_R2:
             r2 = "" if np.isnan(own["r2_cv"]) else f" (cross-validated R2 {own['r2_cv']:.2f})"
             notes.append(
-                f'A quadratic fits "{name}" poorly: the {kinds[worst]} RMSE is '
+                f'A quadratic fits "{name}" poorly: the {ERROR_KINDS[worst]} RMSE is '
                 f"{100 * own[f'nrmse_range_{worst}']:.3g} % of its range{r2}. Try a log transform "
                 "or a smaller region, or compare it with kriging to see if the data is just noisy."
             )

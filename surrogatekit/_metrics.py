@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-_KINDS = {"train": "training", "cv": "cross-validated", "test": "held-out"}
+ERROR_KINDS = {"train": "training", "cv": "cross-validated", "test": "held-out"}
 _DESCRIPTIONS = {
     "magnitude": "largest magnitude in the training data, in the output's unit",
     "range": "largest minus smallest value in the training data, in the output's unit",
@@ -17,7 +17,7 @@ _DESCRIPTIONS = {
     "rows_dropped": "training rows left out for missing values",
 } | {
     f"{measure}_{kind}": f"{adjective} {meaning}"
-    for kind, adjective in _KINDS.items()
+    for kind, adjective in ERROR_KINDS.items()
     for measure, meaning in {
         "rmse": "root-mean-square error, in the output's unit",
         "max_error": "largest absolute error, in the output's unit",
@@ -31,7 +31,7 @@ def error_metrics(y: np.ndarray, errors: Mapping[str, np.ndarray]) -> dict[str, 
     """Summarise the "train", "cv" and "test" errors of outputs whose training values are `y`."""
     magnitude, span = np.abs(y).max(axis=1), np.ptp(y, axis=1)
     metrics = {}
-    for kind in _KINDS:
+    for kind in ERROR_KINDS:
         error = rms(errors[kind])
         metrics[f"nrmse_{kind}"] = ratio(error, magnitude)
         metrics[f"nrmse_range_{kind}"] = ratio(error, span)

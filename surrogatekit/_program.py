@@ -111,7 +111,8 @@ def _tail(file: IO[bytes]) -> str:
 
 def _parse_outputs(printed: str) -> dict[str, Any]:
     """The last JSON object that starts a line, or else the last value printed for each name."""
-    decoder, end, outputs = json.JSONDecoder(), 0, {}
+    decoder, end = json.JSONDecoder(), 0
+    outputs: dict[str, Any] = {}
     for opening in re.finditer(r"^[ \t]*\{", printed, re.MULTILINE):
         if opening.start() >= end:
             with suppress(ValueError, RecursionError):

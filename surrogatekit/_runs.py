@@ -12,7 +12,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from ._errors import InputError
+from ._errors import InputError, printable
 from ._program import RunFailed
 from ._worker import Worker, WorkerDied
 
@@ -126,8 +126,7 @@ def _joined(parts: list[Outcome]) -> Outcome:
 
 
 def _one_line(reason: str) -> str:
-    printable = "".join(c if c.isprintable() else " " for c in reason[: 4 * _LONGEST_REASON])
-    return " ".join(printable.split())[:_LONGEST_REASON] or "failed"
+    return " ".join(printable(reason[: 4 * _LONGEST_REASON]).split())[:_LONGEST_REASON] or "failed"
 
 
 class _Children:

@@ -22,7 +22,7 @@ from ._errors import InputError
 from ._files import PathLike, atomic_path, existing_file
 from ._limits import MAX_NETCDF_BYTES, check_limit
 
-SIGNATURES = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_SIGNATURES = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 CHECKSUM = "content_sha256"
 
 # The NetCDF library is not thread-safe, even on different files.
@@ -89,12 +89,11 @@ def open_netcdf(path: PathLike) -> Iterator[netCDF4.Dataset]:
     size = file.stat().st_size
     check_limit(str(path), size - _SEAL_LENGTH, "bytes", MAX_NETCDF_BYTES, "Split the file.")
     with file.open("rb") as raw:
-        start = raw.read(8)
         raw.seek(max(size - _SEAL_LENGTH, 0))
         seal = raw.read()
     if seal.startswith(_SEAL) and seal != _SEAL + _hash_of_bytes(file, size - _SEAL_LENGTH):
         raise _damaged(path, "its bytes do not match their checksum")
-    if not start.startswith(SIGNATURES):
+    if not is_netcdf(file):
         raise InputError(
             f"{path} is {'not a NetCDF file' if size else 'empty'}. "
             "Give a .nc file that surrogatekit or propopt wrote."
@@ -111,6 +110,12 @@ def open_netcdf(path: PathLike) -> Iterator[netCDF4.Dataset]:
         raise
     except _LIBRARY_ERRORS as error:
         raise _damaged(path, str(getattr(error, "strerror", None) or error)) from error
+
+
+def is_netcdf(file: Path) -> bool:
+    """Whether the file starts as NetCDF files do."""
+    with file.open("rb") as raw:
+        return raw.read(8).startswith(_SIGNATURES)
 
 
 @cache

@@ -79,7 +79,7 @@ def read_training(
     x, y = values[:split], values[split : len(names)]
     provenance = {key: columns.attrs[key] for key in _CARRIED_ATTRIBUTES if key in columns.attrs}
     digest = hashlib.sha256(json.dumps([names, unit_of]).encode())
-    digest.update(np.ascontiguousarray(values, dtype="<f8"))
+    digest.update(np.ascontiguousarray(values, dtype="<f8").data)
     return Training(
         Variables.spanning(inputs, unit_of[:split], x, is_log[:split]),
         Variables.spanning(outputs, unit_of[split:], y, is_log[split:]),
@@ -145,7 +145,7 @@ def obstacles(training: Training, problem: Compressed) -> list[str]:
     ]
     if training.rows < needed:
         return [too_few, *found]
-    for i in np.flatnonzero(~problem.determined[1 : len(names) + 1] & (levels > 1)):
+    for i in np.flatnonzero(~problem.determined[1 : len(names) + 1] & (levels > 1)).tolist():
         found.append(
             f'{source}: input "{names[i]}" is collinear with {_partners(problem, names, i)}, so '
             "their effects cannot be told apart. Leave one of them out of the inputs."
@@ -168,7 +168,7 @@ def weaknesses(training: Training, problem: Compressed) -> list[str]:
         notes += [
             f'Input "{names[i]}" is nearly collinear with {_partners(problem, names, i)}, so '
             "their separate effects are poorly known. Leave one out, or vary them independently."
-            for i in np.flatnonzero(own_share < _NEARLY_COLLINEAR)
+            for i in np.flatnonzero(own_share < _NEARLY_COLLINEAR).tolist()
         ]
     first, second = pairs(len(names))
     unexplained = ~problem.determined[head:] & ((first != second) | (levels[first] > 2))
@@ -187,7 +187,7 @@ def _partners(problem: Compressed, names: Sequence[str], index: int) -> str:
     linear = problem.factor[1 : index + 2, 1 : index + 2]
     weights = np.linalg.lstsq(linear[:, :-1], linear[:, -1], rcond=1e-10)[0]
     shares = np.abs(weights) * np.linalg.norm(linear[:, :-1], axis=0)
-    return quoted(names[i] for i in np.flatnonzero(shares > 0.01 * shares.max(initial=0)))
+    return quoted(names[i] for i in np.flatnonzero(shares > 0.01 * shares.max(initial=0)).tolist())
 
 
 def _check_names(inputs: Sequence[str], outputs: Sequence[str], logged: Sequence[str]) -> None:

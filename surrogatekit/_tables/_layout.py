@@ -114,10 +114,10 @@ class Layout:
             votes[len(cells)] += position * max(sum(map(is_number, cells[:20])), 1)
         self._width = max(votes, key=votes.__getitem__, default=0)
         typical = [cells for cells in with_numbers if len(cells) == self._width][-200:]
-        for column, cells in enumerate(zip(*typical, strict=True)):
-            numbers = sum(map(is_number, cells))
-            if numbers and 2 * numbers >= sum(not is_missing(cell) for cell in cells):
-                self._numeric.append(column)
+        for index, column in enumerate(zip(*typical, strict=True)):
+            numbers = sum(map(is_number, column))
+            if numbers and 2 * numbers >= sum(not is_missing(cell) for cell in column):
+                self._numeric.append(index)
 
     def _first_data_row(self, sample: list[Row]) -> int:
         if not self._numeric:

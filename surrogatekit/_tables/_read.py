@@ -12,7 +12,7 @@ from .._errors import InputError, advise, check_choice
 from .._files import PathLike, existing_file, write_csv
 from .._headings import join_heading
 from .._limits import MAX_TABLE_BYTES, check_limit
-from .._store import SIGNATURES
+from .._store import is_netcdf
 from ._cells import Cells, Converter
 from ._excel import sheet_rows
 from ._layout import Layout
@@ -57,7 +57,7 @@ def read_table(
     for signature, description in _OTHER_FORMATS.items():
         if start.startswith(signature):
             raise InputError(f"{file} is {description}. Save the table as CSV, xlsx or NetCDF.")
-    if start.startswith(SIGNATURES):
+    if is_netcdf(file):
         table = read_netcdf(file, notes)
     else:
         check_limit(str(file), file.stat().st_size, "bytes", MAX_TABLE_BYTES, "Split the table.")
@@ -80,9 +80,13 @@ def write_table(table: xr.Dataset, path: PathLike) -> None:
     if suffix == ".nc":
         save(table, path)
         return
+    write_csv(as_frame(table), path, delimiter=_DELIMITER_BY_SUFFIX[suffix])
+
+
+def as_frame(table: xr.Dataset) -> pd.DataFrame:
+    """The table with its units in the headings."""
     columns = take_columns(table)
-    frame = pd.DataFrame({join_heading(n, columns.units[n]): v for n, v in columns.values.items()})
-    write_csv(frame, path, delimiter=_DELIMITER_BY_SUFFIX[suffix])
+    return pd.DataFrame({join_heading(n, columns.units[n]): v for n, v in columns.values.items()})
 
 
 def check_table_suffix(path: PathLike) -> str:

@@ -18,7 +18,10 @@ from propopt.nlp._verify import check_feasibility, verify
 from propopt.nlp.backends._ipopt import CasadiIpopt
 from propopt.nlp.backends._model import scaled_model
 
-_OPTIONS = {"max_iter": 400, "tol": 1e-10}
+_OPTIONS = {"max_iter": 400, "tol": 1e-10, "mu_init": 0.1} | {
+    f"warm_start_{push}": 1e-2
+    for push in ("bound_push", "bound_frac", "slack_bound_push", "mult_bound_push")
+}
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ def least_violation(instance: Instance, first: Floats | None, seconds: float) ->
         point = Point.without_multipliers(x, rows)
         if check_feasibility(instance, point).violation <= FEASIBLE:
             return LeastViolation(True, point, 0.0, elastic.weights)
-        if np.isfinite(total := elastic.total(x)):
+        if np.isfinite(total := elastic.total(x)) and not instance.is_astray(x):
             found.append((total, x))
     else:
         least = min((total for total, _ in found), default=np.nan)
@@ -87,7 +90,7 @@ class _Elastic:
             upper=np.append(instance.upper, slacks + np.inf),
             parameters=np.append(instance.parameters, self._stretch),
             equality=instance.equality,
-            x_scale=np.append(instance.x_scale, slacks + 1),
+            x_scale=np.append(instance.x_scale, prices[self._rows]),
             g_scale=sizes,
             f_scale=1.0,
         )
@@ -104,6 +107,11 @@ class _Elastic:
         lifted = np.nan_to_num(self.lift(start), posinf=0.0)
         model = scaled_model(self.instance, lifted, self.instance.typical)
         model._quiet = True
+        # With zero multipliers IPOPT sees no curvature, drops the slacks and then stalls.
+        g = np.nan_to_num(self._original.values(start)[1])
+        pull = 0.9 * self.weights * np.sign(g) * (self._original.excess(g) > 0)
+        pressure = np.append(np.zeros(start.size), pull[self._rows] * self._stretch - 1)
+        model._warm = Point(lifted, pull, pressure)
         answer = CasadiIpopt().prepare(model, _OPTIONS, seconds)()
         return model._restore(answer).x[: start.size]
 

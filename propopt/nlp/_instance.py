@@ -55,6 +55,10 @@ class Instance:
         floor = np.where(np.isnan(self.x_scale), np.minimum(self.typical, 1.0), self.x_scale)
         return np.maximum(np.abs(x), floor)
 
+    def is_astray(self, x: Floats) -> bool:
+        """Whether x is so far out that rounding would swallow a violation."""
+        return bool(np.any(np.abs(x) > 1e12 * self.typical))
+
     def data(self, x_scale: Floats, g_scale: Floats, f_scale: float) -> Floats:
         """The vector q that the graph's functions take."""
         return np.concatenate([self.parameters, x_scale, 1 / g_scale, [1 / f_scale]])

@@ -7,7 +7,6 @@ there, so the verdict holds in any units.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -48,6 +47,9 @@ def check_feasibility(instance: Instance, point: Point) -> Verdict:
         row = int(np.argmin(np.isfinite(g)))
         reason = "A constraint is not a finite number at the returned point."
         return Verdict("failed", reason, point, f, np.inf, row)
+    if g.size and instance.is_astray(point.x):
+        reason = "The returned point ran off towards infinity, so the problem may be unbounded."
+        return Verdict("failed", reason, point, f)
     excess = instance.excess(g)
     violations = excess / instance.row_sizes(point.x, g) if excess.any() else excess
     violation = float(violations.max(initial=0.0))
@@ -79,6 +81,7 @@ class _Neighbourhood:
         self.gradient = instance.gradient(x)
         self.jacobian = instance.jacobian(x)
         self.slope = (self.gradient * self.lengths)[self.free]
+        self.size, self.most = self._variation()
 
     def judge(self, verdict: Verdict) -> Verdict:
         def short(reason: str) -> Verdict:
@@ -117,28 +120,27 @@ class _Neighbourhood:
         tolerance, floor = self._tolerances(step if step.any() else weakest)
         if not gain <= tolerance:
             return short(f"not converged: the objective may still move by {gain:.1e}")
-        if self._is_bettered(
-            least, weakest, step, margin=4 * gain + 1e-3 * tolerance + (least < _WEAK) * floor
-        ):
+        if least < _WEAK:
+            tolerance, floor = self._tolerances(weakest)
+        margin = 4 * gain + 1e-3 * tolerance + (floor if least < _WEAK else 0.0)
+        if self._is_bettered(least, weakest, step, margin):
             return short("not a minimum: a feasible point close by is better")
         kind = "a strict" if least >= _FLAT else "a flat or weakly curved"
         return replace(verdict, status="optimal", reason=f"Verified as {kind} local optimum.")
 
-    @cached_property
-    def size(self) -> float:
-        """The objective's variation over one length: its slope, or its bend at a free minimum."""
-        bends = [
-            abs(
-                self.instance.values(y)[0]
-                - self.f
-                - self.gradient[self.free] @ (y - self.x)[self.free]
-            )
-            for move in directions(self.x.size)[1:] * (0.1 * self.lengths)
-            for y in (self.instance.step(self.x, move), self.instance.step(self.x, -move))
-        ]
+    def _variation(self) -> tuple[float, float]:
+        """How the objective varies over one length: by its derivatives, and at most in fact."""
+        x, free = self.x, self.free
+        moves = directions(x.size)[1:] * (0.1 * self.lengths)
+        probes = [self.instance.step(x, sign * move) for move in moves for sign in (1, -1)]
+        changes = np.array([self.instance.values(y)[0] - self.f for y in probes])
+        bends = np.abs(changes - [self.gradient[free] @ (y - x)[free] for y in probes])
         # The second smallest, since an exponential or a pole makes one side huge.
-        bend = np.sort(np.nan_to_num(bends, posinf=0.0))[1] / 0.01 / np.sqrt(self.x.size)
-        return float(max(np.abs(self.slope).max(initial=0.0), bend)) or 1.0
+        bend = np.sort(np.nan_to_num(bends, posinf=0.0))[1] / 0.01 / np.sqrt(x.size)
+        size = float(max(np.abs(self.slope).max(initial=0.0), bend)) or 1.0
+        return size, float(
+            np.nan_to_num(np.abs(changes), posinf=0.0).max() / 0.01 * np.sqrt(x.size)
+        )
 
     def _estimate_multipliers(self) -> bool:
         """Rows of `normals` are the nearby constraints, then upper and then lower bounds."""
@@ -204,14 +206,15 @@ class _Neighbourhood:
         move = self._move(direction, 0.5, self.lengths)
         rises = [abs(self._rise(self.instance.step(self.x, m))) for m in (move, -move)]
         rise = float(np.nan_to_num(np.fmin(*rises), posinf=0.0))
-        slope = float(np.abs(self.slope).sum())
-        floor = 1e-9 * (slope + rise) + 1e-15 * self.size
-        return 1e-6 * min(abs(self.f), slope + rise) + floor, floor
+        # Beside a pole, as of log(x) at zero, the slope is far beyond any real change.
+        variation = min(float(np.abs(self.slope).sum()) + rise, self.most)
+        floor = 1e-9 * variation + 1e-18 * min(self.size, self.most)
+        return 1e-6 * min(abs(self.f), variation) + floor, floor
 
     def _is_bettered(self, least: float, weakest: Floats, step: Floats, margin: float) -> bool:
         """Look for what second derivatives cannot show, such as x**3 or -x**4 near zero."""
         instance, x = self.instance, self.x
-        margin += 1e-14 * (abs(self.f) + np.abs(self.slope).sum())
+        margin += 1e-14 * (abs(self.f) + min(np.abs(self.slope).sum(), self.most))
         if least >= _WEAK:
             # Curvature that is only there because the solver stopped short ends within a few steps.
             radius = float(np.clip(20 * np.abs(step).max(), 1e-4, 0.05))

@@ -47,7 +47,7 @@ _SPOKEN = {ca.OP_IF_ELSE_ZERO: "if_else", ca.OP_CALL: "a call to another functio
     (ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE), "a comparison, as in if_else"
 )
 # GEKKO holds 15,000 characters a line and Python 200 brackets; numbers are longer than their slots.
-_LONGEST, _DEEPEST, _REPEATABLE = 600, 40, 40
+_LONGEST, _DEEPEST, _REPEATABLE = 400, 40, 10
 
 
 @dataclass(frozen=True)

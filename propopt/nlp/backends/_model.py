@@ -138,6 +138,7 @@ class Model:
                 return
         self._kept[rows[min(verdicts, key=np.count_nonzero)]] = False
 
+    @np.errstate(over="ignore", invalid="ignore")
     def _restore(self, answer: Answer) -> Point:
         """The answer in the problem's own units, inside its bounds."""
         instance = self._instance

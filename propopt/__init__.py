@@ -1,0 +1,1 @@
+from propopt.case.case import Case

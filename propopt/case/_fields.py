@@ -104,7 +104,9 @@ def _sentence(problem: Any, root: type[BaseModel]) -> str:
         unit = shown = None
     suffix = {None: "", "1": "", KELVIN_DIFFERENCE: " K"}.get(unit, f" {unit}")
     (bound,) = problem["ctx"].values()
-    sentence = f"{path} is {found}{suffix}, but has to be {_BOUNDS[problem['type']]} {bound:g}{suffix}."
+    sentence = (
+        f"{path} is {found}{suffix}, but has to be {_BOUNDS[problem['type']]} {bound:g}{suffix}."
+    )
     if unit not in (shown, KELVIN_DIFFERENCE):
         sentence += f" Check its unit: a number without one is in {unit}, not {shown}."
     return sentence

@@ -8,13 +8,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, ValidationError, field_serializer, field_validator
+from pydantic import BaseModel, Field, ValidationError, field_serializer, field_validator
 
 from propopt.case._fields import Section, describe, locate
 from propopt.case.engine import Aircraft, Battery, DesignPoint, Exchanger, Limits, Stack, Turbine
 from propopt.case.mission import FlightPoint, checked, default_mission, read_mission
 from propopt.case.settings import Components, Study
-from surrogatekit._errors import InputError
+from surrogatekit._errors import InputError, suggest
 
 MAX_CASE_BYTES = 5_000_000
 
@@ -65,7 +65,12 @@ class Case(Section):
         """A checked copy with dotted fields changed: `case.replace({"stack.cells": 1200})`."""
         fields = dict(self)
         for path, value in changes.items():
-            locate(Case, path)
+            _, name = self._locate(path)
+            if path.startswith("mission."):
+                point = path[len("mission.") : -len(name) - 1]
+                rows = map(dict, fields["mission"])
+                fields["mission"] = [r | {name: value} if r["name"] == point else r for r in rows]
+                continue
             *parents, name = path.split(".")
             section = fields
             for parent in parents:
@@ -73,6 +78,17 @@ class Case(Section):
                 section = section[parent]
             section[name] = value
         return Case(**fields)
+
+    def _locate(self, path: str) -> tuple[type[BaseModel], str]:
+        """The section and name of a dotted field. A flight point's is "mission.CRZ.duration"."""
+        if not path.startswith("mission."):
+            return locate(Case, path)
+        point, _, name = path.removeprefix("mission.").rpartition(".")
+        names = [known.name for known in self.mission]
+        if point not in names:
+            hint = suggest(point, names) or f' Write it as "mission.{names[0]}.duration".'
+            raise InputError(f'"{path}" names no flight point.{hint}')
+        return locate(FlightPoint, name)
 
     @field_validator("mission")
     @classmethod

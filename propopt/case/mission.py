@@ -40,7 +40,9 @@ def read_mission(path: Path) -> tuple[FlightPoint, ...]:
     table = sk.read_table(path, text=["name"])
     rows = table.sizes["row"]
     if rows > MAX_POINTS:
-        raise InputError(f"{path}: {rows} flight points, but the limit is {MAX_POINTS}. Merge some.")
+        raise InputError(
+            f"{path}: {rows} flight points, but the limit is {MAX_POINTS}. Merge some."
+        )
     columns: dict[str, list[Any]] = {}
     for header, column in table.data_vars.items():
         field = _field_of(path, str(header))
@@ -59,7 +61,9 @@ def read_mission(path: Path) -> tuple[FlightPoint, ...]:
         try:
             points.append(FlightPoint(**dict(zip(columns, values, strict=True))))
         except ValidationError as error:
-            raise InputError(f"{path}, flight point {row}: {describe(error, FlightPoint)}") from None
+            raise InputError(
+                f"{path}, flight point {row}: {describe(error, FlightPoint)}"
+            ) from None
     try:
         return checked(tuple(points))
     except ValueError as error:

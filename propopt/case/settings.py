@@ -34,7 +34,7 @@ class Study(Section):
     region_margin: float = fraction(
         0.15, "Half-width of the sampled flows, over their value", ge=0.02, le=0.6
     )
-    starts: int = quantity(6, "1", "At each flight point, on the built-in physics", ge=1, le=200)
+    starts: int = quantity(3, "1", "At each flight point, on the built-in physics", ge=1, le=200)
     tolerance: float = fraction(
         1e-3, "Largest model error, and largest miss in the replay, to accept", ge=1e-6, le=0.1
     )

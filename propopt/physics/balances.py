@@ -61,7 +61,9 @@ class Balances:
         given = np.column_stack(columns).astype(float)
         unknowns = self._newton(given) if self.size else np.empty((len(given), 0))
         _, outputs, margins = for_each_row(self.equations, unknowns, given)
-        failed = ~(np.isfinite(unknowns).all(1) & np.isfinite(outputs).all(1) & (margins > 0).all(1))
+        failed = ~(
+            np.isfinite(unknowns).all(1) & np.isfinite(outputs).all(1) & (margins > 0).all(1)
+        )
         outputs[failed] = np.nan
         return unknowns, outputs
 

@@ -27,7 +27,13 @@ from propopt.physics.gas import (
     binary_diffusivity,
 )
 
-INPUTS = ("stack_pressure", "stack_inlet_temperature", "cell_voltage", "stack_hydrogen", "stack_air")
+INPUTS = (
+    "stack_pressure",
+    "stack_inlet_temperature",
+    "cell_voltage",
+    "stack_hydrogen",
+    "stack_air",
+)
 
 _ANODE_CHANGE = Gas({"H2": -1.0, "H2O": 1.0})
 _CATHODE_CHANGE = Gas({"O2": -0.5})

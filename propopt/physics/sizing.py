@@ -197,7 +197,9 @@ def _size_turbine(
     efficiencies = [lambda _: turbine.hpt_efficiency, lambda _: turbine.power_turbine_efficiency]
     off_gas = anode_gas(stack["return_hydrogen"], stack["steam"])
 
-    def cycle(air: Scalar, hydrogen: Scalar, hpt_ratio: Scalar) -> tuple[GasPath, dict[str, Scalar]]:
+    def cycle(
+        air: Scalar, hydrogen: Scalar, hpt_ratio: Scalar
+    ) -> tuple[GasPath, dict[str, Scalar]]:
         fresh = HYDROGEN.flowing(hydrogen)
         enthalpy = fresh.enthalpy(tank_temperature)
         enthalpy += off_gas.enthalpy(stack["return_fuel_temperature"])

@@ -39,11 +39,7 @@ def penalty(relation: Relation) -> float:
 
 def cost(fuel_flow: Scalar, x: Mapping[str, Scalar], prices: Mapping[str, Scalar]) -> Scalar:
     """What a leg minimises; `fuel_flow` and the result are in typical fuel flows."""
-    return (
-        prices["fuel_price"] * fuel_flow
-        + prices["battery_price"] * x["battery_internal_power"]
-        - prices["share_price"] * x["hybridization"]
-    )
+    return prices["fuel_price"] * fuel_flow - prices["share_price"] * x["hybridization"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -85,7 +85,9 @@ def couple(
         return Relation(name, left, right, unit, scale, **more)
 
     def defines(quantity: str, value: Scalar, name: str = "") -> Relation:
-        return like(quantity, name or f"balance of {QUANTITIES[quantity].label}", x[quantity], value)
+        return like(
+            quantity, name or f"balance of {QUANTITIES[quantity].label}", x[quantity], value
+        )
 
     def heat(name: str, left: Scalar, right: Scalar, size: float = 1.0) -> Relation:
         return Relation(name, left, right, "W", size * design_power)

@@ -1,11 +1,12 @@
 """The built-in engine of a case, and starting points that it can be optimised from."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from propopt.case.case import Case
-from propopt.physics.balances import Array, Balances
+from propopt.physics.balances import Array, Balances, for_each_row
 from propopt.physics.gas import HYDROGEN, STEAM
 from propopt.physics.sizing import Engine, size_hybrid
 from propopt.physics.turbine import CONDITIONS
@@ -14,7 +15,12 @@ from propopt.plant.quantities import COLUMN, OUTPUTS, VARIABLES
 
 
 def sized_engine(case: Case) -> Engine:
-    return size_hybrid(
+    return size_hybrid(*sizing_inputs(case))
+
+
+def sizing_inputs(case: Case) -> tuple[Any, ...]:
+    """All that the built-in components depend on."""
+    return (
         case.design,
         case.turbine,
         case.stack,
@@ -38,6 +44,18 @@ def evaluate(models: Sequence[Balances], legs: Sequence[Leg], x: Array) -> tuple
         unknowns.append(solved)
         outputs |= dict(zip(model.outputs, values.T, strict=True))
     return np.hstack(unknowns), np.column_stack([outputs[name] for name in OUTPUTS])
+
+
+def outputs_at(models: Sequence[Balances], legs: Sequence[Leg], x: Array, unknowns: Array) -> Array:
+    """The OUTPUTS that an NLP sees, which holds the physics' unknowns among its variables."""
+    table = dict(zip(VARIABLES + CONDITIONS, np.hstack([x, conditions(legs)]).T, strict=True))
+    outputs = {}
+    for model in models:
+        own, unknowns = np.hsplit(unknowns, [model.size])
+        given = np.column_stack([table[name] for name in model.inputs])
+        values = for_each_row(model.equations, own, given)[1]
+        outputs |= dict(zip(model.outputs, values.T, strict=True))
+    return np.column_stack([outputs[name] for name in OUTPUTS])
 
 
 def cold_start(
@@ -68,7 +86,9 @@ def cold_start(
         v["stack_pressure"][:] = v["tank_pressure"][:] = v["compressor_pressure"]
         v["exchanger_air"][:] = v["return_air"][:] = v["stack_air"]
         v["exchanger_hydrogen"][:] = v["stack_hydrogen"]
-    v["steam"][:] = (v["stack_hydrogen"] - v["return_hydrogen"]) * STEAM.mass_flow / HYDROGEN.mass_flow
+    v["steam"][:] = (
+        (v["stack_hydrogen"] - v["return_hydrogen"]) * STEAM.mass_flow / HYDROGEN.mass_flow
+    )
     v["burner_hydrogen"][:] = v["total_hydrogen"] - v["return_hydrogen"]
     x = np.clip(x, lower, upper)
     return np.hstack([x, np.nan_to_num(evaluate(models, legs, x)[0])])

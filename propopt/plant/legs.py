@@ -14,8 +14,8 @@ from propopt.physics.battery import peak_internal_power, power_factor
 from propopt.plant.coupling import DATA, LIMITED
 from propopt.plant.quantities import COLUMN, QUANTITIES, VARIABLES, typical
 
-# What a leg minimises: fuel, plus priced battery energy, less a reward for the stack's share.
-PRICES = ("fuel_price", "battery_price", "share_price")
+# What a leg minimises: fuel, less a reward for the stack's share.
+PRICES = ("fuel_price", "share_price")
 
 
 def has_battery(configuration: str) -> bool:
@@ -29,16 +29,16 @@ def has_bypass(configuration: str) -> bool:
 @dataclass(frozen=True, eq=False)
 class Leg:
     point: FlightPoint
-    data: dict[str, float]  # DATA and PRICES
+    data: dict[str, float]  # DATA, PRICES, and the window for the state of charge
     lower: Array
     upper: Array
 
     def with_data(self, **changes: float) -> Leg:
         return replace(self, data=self.data | changes)
 
-    def fixing(self, variable: str, value: float) -> Leg:
+    def between(self, variable: str, low: float, high: float) -> Leg:
         lower, upper = self.lower.copy(), self.upper.copy()
-        lower[COLUMN[variable]] = upper[COLUMN[variable]] = value
+        lower[COLUMN[variable]], upper[COLUMN[variable]] = low, high
         return replace(self, lower=lower, upper=upper)
 
     def within(self, lower: Array, upper: Array) -> Leg:
@@ -60,12 +60,16 @@ def legs_of(case: Case, configuration: str) -> list[Leg]:
         "electrical_efficiency": case.aircraft.electrical_efficiency,
         "tank_temperature": case.aircraft.tank_temperature,
         "battery_peak_power": peak_internal_power(case.battery),
+        "min_charge": case.battery.min_charge,
+        "max_charge": case.battery.max_charge,
         **{f"max_{name}": getattr(case.limits, f"max_{name}") for name in LIMITED},
-        **dict(zip(PRICES, (1.0, 0.0, 0.0), strict=True)),
+        **dict(zip(PRICES, (1.0, 0.0), strict=True)),
     }
     lower, upper = _bounds(case, configuration)
     return [
-        Leg(p, shared | {"required_power": p.power * factor, "aux_power": p.aux_power}, lower, upper)
+        Leg(
+            p, shared | {"required_power": p.power * factor, "aux_power": p.aux_power}, lower, upper
+        )
         for p in case.mission
     ]
 

@@ -20,6 +20,9 @@ from propopt.plant.quantities import COLUMN, VARIABLES, typical
 
 FEASIBLE = 1e-6
 _BATTERY = COLUMN["battery_internal_power"]
+_FROM_AFAR: dict[str, Any] = {"max_iter": 400}
+# IPOPT would otherwise begin by leaving a start that sits on its bounds.
+_NEARBY = _FROM_AFAR | {"mu_init": 1e-5, "bound_push": 1e-5, "bound_frac": 1e-5}
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,16 @@ class Solution:
     battery_price: Array  # of internal battery power
     charge_price: Array  # of the bounds on the state of charge
     slack: Array  # the largest, or infinity where the solver did not reach the equations
+
+    @property
+    def start(self) -> Array:
+        return np.hstack([self.x, self.unknowns])
+
+    def replacing(self, rows: Any, other: Solution) -> Solution:
+        columns = [getattr(self, field.name).copy() for field in fields(self)]
+        for column, field in zip(columns, fields(self), strict=True):
+            column[rows] = getattr(other, field.name)
+        return Solution(*columns)
 
     def __getitem__(self, rows: Any) -> Solution:
         return Solution(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -86,7 +99,10 @@ class MissionProblem:
         block, count = self.block, len(legs)
         self._durations = np.array([leg.point.duration for leg in legs])
         self._weights = self._size * self._durations / self._durations.mean()
-        free, slacks = np.full((count, block.unknowns), np.inf), np.zeros((count, len(block.slack_rows)))
+        free, slacks = (
+            np.full((count, block.unknowns), np.inf),
+            np.zeros((count, len(block.slack_rows))),
+        )
         lower = np.hstack([[leg.lower for leg in legs], -free, slacks])
         upper = np.hstack([[leg.upper for leg in legs], free, slacks + (np.inf if elastic else 0)])
         data = data_rows(legs, DATA + PRICES)
@@ -94,17 +110,22 @@ class MissionProblem:
             start=np.clip(np.hstack([start, slacks]), lower, upper),
             lower=lower,
             upper=upper,
-            parameters=np.column_stack([data, self._weights, np.full(count, float(elastic)), models]),
+            parameters=np.column_stack(
+                [data, self._weights, np.full(count, float(elastic)), models]
+            ),
         )
         if battery is not None:
             self._drain = self._durations / battery.capacity
-            window = battery.min_charge, battery.max_charge
+            window = data_rows(legs, ("min_charge", "max_charge")).T
             charge = np.clip(state_of_charge(legs, start, battery), *window)
             self.problem.update(
                 start=dict(zip(self._charges, charge, strict=True)),
-                lower=dict.fromkeys(self._charges, window[0]),
-                upper=dict.fromkeys(self._charges, window[1]),
-                parameters={"initial charge": window[1], "duration over capacity": self._drain},
+                lower=dict(zip(self._charges, window[0], strict=True)),
+                upper=dict(zip(self._charges, window[1], strict=True)),
+                parameters={
+                    "initial charge": battery.max_charge,
+                    "duration over capacity": self._drain,
+                },
             )
 
     def read(self, result: nlp.Result) -> Solution:
@@ -112,7 +133,9 @@ class MissionProblem:
         x, unknowns, slacks = np.split(
             self._copies.values(result), [plant, plant + self.block.unknowns], axis=1
         )
-        scales = [relation.scale for relation in numeric_coupling(self.block.design_power).relations]
+        scales = [
+            relation.scale for relation in numeric_coupling(self.block.design_power).relations
+        ]
         battery_price = charge_price = np.zeros(len(x))
         if self._links:
             battery_price = np.array([result.multipliers[n] for n in self._links]) * self._drain
@@ -143,16 +166,17 @@ def solve(
     *,
     elastic: bool = False,
     verify: bool = False,
-    options: dict[str, Any] | None = None,
+    warm: bool = False,
 ) -> tuple[Solution, list[nlp.Result]]:
     """Solve with IPOPT: all legs at once with a battery, and otherwise each by itself."""
+    options = _NEARBY if warm else _FROM_AFAR
     groups = [slice(None)] if battery else [slice(k, k + 1) for k in range(len(legs))]
     mission = reusable_problem(block, len(legs) if battery else 1, battery is not None)
     parts, results = [], []
     for rows in groups:
         mission.load(legs[rows], models[rows], start[rows], battery, elastic=elastic)
         result = nlp.solve(
-            mission.problem, "casadi-ipopt", options=options, isolate=False, verify=verify
+            mission.problem, options=options, time_limit=None, isolate=False, verify=verify
         )
         parts.append(mission.read(result))
         results.append(result)

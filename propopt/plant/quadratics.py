@@ -52,6 +52,15 @@ class Quadratic:
     def __call__(self, x: Array) -> Array:
         return self.value + terms(x - self.centre) @ self.coefficients
 
+    def about(self, centre: Array) -> Quadratic:
+        """The same function, written around another point."""
+        inputs, shift = len(centre), centre - self.centre
+        first, second = _pairs(inputs)
+        coefficients, curvature = self.coefficients.copy(), self.coefficients[inputs:]
+        np.add.at(coefficients, first, curvature * shift[second, None])
+        np.add.at(coefficients, second, curvature * shift[first, None])
+        return Quadratic(centre, self(centre), coefficients)
+
 
 Models = Sequence[Quadratic]  # one for each of INTERFACES
 
@@ -62,18 +71,20 @@ def predict(models: Models, x: Array) -> Array:
     return np.concatenate([model(x[interface.input_columns]) for model, interface in pairs])
 
 
-def output_slopes(models: Models) -> Array:
-    """The Jacobian of `predict` at the models' centres."""
+def output_slopes(models: Models, x: Array) -> Array:
+    """The Jacobian of `predict`."""
     slopes = np.zeros((len(OUTPUTS), len(VARIABLES)))
     for model, interface in zip(models, INTERFACES, strict=True):
-        linear = model.coefficients[: len(interface.inputs)]
+        linear = model.about(x[interface.input_columns]).coefficients[: len(interface.inputs)]
         slopes[np.ix_(interface.output_columns, interface.input_columns)] = linear.T
     return slopes
 
 
 def packed(models: Models) -> Array:
     """The numbers that `unpacked` reads."""
-    return np.concatenate([part for m in models for part in (m.centre, m.value, m.coefficients.ravel())])
+    return np.concatenate(
+        [part for m in models for part in (m.centre, m.value, m.coefficients.ravel())]
+    )
 
 
 PACKED_SIZE = sum(len(i.inputs) + len(i.outputs) * i.terms for i in INTERFACES)

@@ -1,0 +1,3 @@
+"""The four configurations and two references: fitted, optimised, validated and swept."""
+
+from propopt.studies.crosscheck import single_fit_problem as single_fit_problem

@@ -1,0 +1,137 @@
+"""The components as black boxes: every call is counted, and every answer is kept for reuse."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from propopt.case.case import Case
+from propopt.physics.balances import Array
+from propopt.plant.components import components_of
+from propopt.plant.quadratics import Quadratic, terms
+from propopt.plant.quantities import INTERFACES, OUTPUTS, Interface, typical
+from propopt.studies.surrogates import Surrogates
+
+# Slopes come from runs this far apart, in widths of the sampled region: near enough to be exact
+# for the optimum's sake, and far enough to survive a simulator that prints five digits.
+PROBE_STEP = 0.02
+_NEAREST_RUNS = 200
+_TRUST_IN_OLD_MODEL = 1e-2
+
+
+class Site:
+    """One component at one flight point: its runs so far, and its latest local model."""
+
+    model: Quadratic
+    width: Array  # of the sampled region
+
+    def __init__(self, interface: Interface) -> None:
+        self._x = np.empty((0, len(interface.inputs)))
+        self._y = np.empty((0, len(interface.outputs)))
+
+    def add(self, x: Array, y: Array) -> None:
+        good = np.isfinite(y).all(axis=1)
+        self._x, self._y = np.vstack([self._x, x[good]]), np.vstack([self._y, y[good]])
+
+    def recall(self, x: Array) -> Array | None:
+        rows = np.flatnonzero((self._x == x).all(axis=1))
+        return self._y[rows[0]] if rows.size else None
+
+    def unexplored(self, x: Array) -> list[int]:
+        """The inputs along which the runs near `x` do not yet give a slope."""
+        offsets = (self._x - x) / (self.width * PROBE_STEP)
+        near = offsets[np.linalg.norm(offsets, axis=1) <= 3]
+        coverage, missing = near.T @ near, []
+        while len(missing) < len(x):
+            strengths, directions = np.linalg.eigh(coverage)
+            if strengths[0] > 0.2:
+                break
+            weakest = int(np.abs(directions[:, 0]).argmax())
+            coverage[weakest, weakest] += 1
+            missing.append(weakest)
+        return missing
+
+    def refit(self, x: Array, y: Array) -> None:
+        """The quadratic through (x, y) that suits the runs best and changes the old one least.
+
+        A quadratic's error grows with the cube of distance, so each run is weighted by that.
+        """
+        old = self.model.about(x)
+        offsets = (self._x - x) / self.width
+        distance = np.linalg.norm(offsets, axis=1)
+        rows = np.argsort(distance, kind="stable")[:_NEAREST_RUNS]
+        weights = 1 / (distance[rows, None] ** 3 + PROBE_STEP**3)
+        misses = self._y[rows] - old(self._x[rows]) - (y - old.value)
+        design = terms(offsets[rows]) * weights
+        normal = design.T @ design + _TRUST_IN_OLD_MODEL * np.eye(design.shape[1])
+        change = np.linalg.solve(normal, design.T @ (misses * weights))
+        self.model = Quadratic(x, y, old.coefficients + change / terms(self.width)[:, None])
+
+
+class Bench:
+    """Without `surrogates` it only calls the components, which is all that validation needs."""
+
+    def __init__(self, case: Case, surrogates: Surrogates | None) -> None:
+        self.points = case.mission
+        self.components = components_of(case)
+        self.sites = [[Site(interface) for interface in INTERFACES] for _ in self.points]
+        self.calls = 0
+        self.max_calls = case.study.max_calls or math.inf
+        self._floors = np.array([typical(name, case.design.power) for name in OUTPUTS]) / 100
+        if surrogates is None:
+            return
+        # Data cannot be asked about anything outside it.
+        confined = [not component.can_be_called for component in self.components]
+        self.domains = [surrogates.box(row, confined) for row in range(len(self.points))]
+        for k, component in enumerate(self.components):
+            fits = {
+                point: fits[k] for point, fits in zip(self.points, surrogates.fits, strict=True)
+            }
+            self.components[k] = component.confined_to({p.name: fit.box for p, fit in fits.items()})
+            for sites, fit in zip(self.sites, fits.values(), strict=True):
+                sites[k].model, sites[k].width = fit.quadratic, fit.box[1] - fit.box[0]
+                if fit.runs is not None and component.can_be_called:
+                    sites[k].add(fit.runs.x, fit.runs.y)
+
+    def affords(self, calls: int) -> bool:
+        return self.calls + calls <= self.max_calls
+
+    def calls_to_evaluate(self, legs: int) -> int:
+        return legs * sum(component.can_be_called for component in self.components)
+
+    def calls_to_probe(self, legs: int) -> int:
+        """At most, counting the second try of a probe that fails."""
+        return 2 * legs * sum(len(c.interface.inputs) for c in self.components if c.can_be_called)
+
+    def evaluate(self, rows: Sequence[int] | np.ndarray, x: Array) -> Array:
+        """OUTPUTS for one row of variables at each of these flight points."""
+        y = np.empty((len(x), len(OUTPUTS)))
+        for k, interface in enumerate(INTERFACES):
+            y[:, interface.output_columns] = self.run(k, rows, x[:, interface.input_columns])
+        return y
+
+    def run(self, k: int, rows: Sequence[int] | np.ndarray, x: Array) -> Array:
+        """Component `k`, with one flight point for each row of its inputs."""
+        y = np.empty((len(x), len(INTERFACES[k].outputs)))
+        new = []
+        for place, row in enumerate(rows):
+            if (known := self.sites[row][k].recall(x[place])) is None:
+                new.append(place)
+            else:
+                y[place] = known
+        if new:
+            component = self.components[k]
+            y[new] = component.run([self.points[rows[place]] for place in new], x[new])[0]
+            self.calls += len(new) * component.can_be_called
+            for place in new:
+                self.sites[rows[place]][k].add(x[place : place + 1], y[place : place + 1])
+        return y
+
+    def models(self, row: int) -> list[Quadratic]:
+        return [site.model for site in self.sites[row]]
+
+    def gaps(self, modelled: Array, actual: Array) -> Array:
+        """Relative errors. An output near zero is measured against 1 % of its typical size."""
+        return np.asarray(np.abs(modelled - actual) / np.maximum(np.abs(actual), self._floors))

@@ -1,0 +1,145 @@
+"""Gather a study's answers and fits into the Dataset that results.nc holds."""
+
+from collections.abc import Mapping, Sequence
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from propopt.case.case import Case
+from propopt.plant.components.base import Component
+from propopt.plant.quantities import INTERFACES, OUTPUTS, QUANTITIES
+from propopt.studies import paper, schema
+from propopt.studies.limits import LIMITS
+from propopt.studies.surrogates import Surrogates
+
+KIND = "results"
+_GRID = 7
+_SURFACES = {0: ("total_hydrogen", "steam"), 1: ("stack_hydrogen", "stack_air")}
+_COUNTS = ("rounds", "simulator_calls")
+
+
+def assemble(
+    case: Case,
+    components: Sequence[Component],
+    answers: Mapping[str, Mapping[str, Any]],
+    surrogates: Mapping[str, Surrogates],
+) -> xr.Dataset:
+    """`answers` holds each configuration's entries; those that it lacks become NaN or empty."""
+    rounds = max(len(values.get("round_fuel", ())) for values in answers.values())
+    coords = {
+        "configuration": list(answers),
+        "point": [point.name for point in case.mission],
+        "output": list(OUTPUTS),
+        "component": [interface.name for interface in INTERFACES],
+        "limit": [limit.name for limit in LIMITS],
+        "solver": list(case.study.solvers),
+        "region": list(surrogates),
+    }
+    sizes = {dim: len(labels) for dim, labels in coords.items()}
+    sizes |= {"round": max(rounds, 1), "grid_x": _GRID, "grid_y": _GRID}
+    values = {name: _blank(name, sizes) for name in schema.ENTRIES}
+    for row, entries in enumerate(answers.values()):
+        for name, value in entries.items():
+            values[name][(row, *(slice(size) for size in np.shape(value)))] = value
+    values |= {name: [getattr(point, name) for point in case.mission] for name in schema.MISSION}
+    values |= {
+        "limit_step": [limit.with_unit(abs(limit.step)) for limit in LIMITS],
+        "output_component": [i.name for i in INTERFACES for _ in i.outputs],
+        "output_label": [QUANTITIES[name].label for name in OUTPUTS],
+        "source": [component.source.kind for component in components],
+        "can_be_validated": [component.can_be_called for component in components],
+    }
+    if paper.is_comparable(case):
+        values |= {
+            "paper_fuel": [paper.FUEL[name] for name in answers],
+            "paper_nrmse": paper.nrmse(),
+        }
+    if surrogates:
+        values |= _fit_errors(surrogates) | _sample_counts(components, surrogates)
+        values |= _surfaces(
+            case, components, surrogates.get("bypass") or next(iter(surrogates.values()))
+        )
+    results = schema.dataset(values)
+    labels = {
+        dim: (dim, np.array(names, dtype=object), {"long_name": dim})
+        for dim, names in coords.items()
+    }
+    return results.assign_coords(labels).assign_attrs(
+        title="Minimum-fuel operation of a hydrogen gas turbine with a solid oxide fuel cell",
+        method=case.study.method,
+        tolerance=case.study.tolerance,
+        case=case.model_dump_json(),
+        propopt_version=metadata.version("propopt"),
+    )
+
+
+def entries_of(results: xr.Dataset, configuration: str) -> dict[str, Any]:
+    """One configuration's entries, as `assemble` takes them."""
+    chosen = results.sel(configuration=configuration)
+    rounds = slice(int(chosen["rounds"]))
+    return {
+        name: chosen[name].values[rounds if "round" in entry.dims else ()]
+        for name, entry in schema.ENTRIES.items()
+        if entry.dims.startswith("configuration")
+    }
+
+
+def _blank(name: str, sizes: Mapping[str, int]) -> Any:
+    entry = schema.ENTRIES[name]
+    shape = [sizes[dim] for dim in entry.dims.split()]
+    if "validated" in name:
+        return np.zeros(shape, dtype=bool)
+    if name in _COUNTS or name.endswith("samples"):
+        return np.zeros(shape, dtype=np.int32)
+    return np.full(shape, np.nan) if entry.unit else np.full(shape, "", dtype=object)
+
+
+def _fit_errors(surrogates: Mapping[str, Surrogates]) -> dict[str, Any]:
+    return {
+        name: [
+            [
+                np.concatenate([fit.model.metrics[name].values for fit in fits])
+                for fits in region.fits
+            ]
+            for region in surrogates.values()
+        ]
+        for name in schema.ENTRIES
+        if name.startswith("nrmse")
+    }
+
+
+def _sample_counts(
+    components: Sequence[Component], surrogates: Mapping[str, Surrogates]
+) -> dict[str, Any]:
+    counts = np.zeros((2, len(components)), dtype=np.int32)
+    for k, component in enumerate(components):
+        fits = {id(fits[k]): fits[k] for region in surrogates.values() for fits in region.fits}
+        for fit in fits.values():
+            counts[:, k] += [int(fit.model.attrs[name]) for name in ("runs", "failed_runs")]
+        counts[1, k] += component.incomplete_rows
+    return {"samples": counts[0], "failed_samples": counts[1]}
+
+
+def _surfaces(
+    case: Case, components: Sequence[Component], surrogates: Surrogates
+) -> dict[str, Any]:
+    """Each power over two inputs, with the others at the middle of their range."""
+    row = int(np.argmax([point.power * point.duration for point in case.mission]))
+    values: dict[str, Any] = {"surface_point": case.mission[row].name}
+    for k, names in _SURFACES.items():
+        fit, interface = surrogates.fits[row][k], INTERFACES[k]
+        columns = [interface.inputs.index(name) for name in names]
+        axes = np.linspace(fit.box[0][columns], fit.box[1][columns], _GRID).T
+        x = np.tile(fit.quadratic.centre, (_GRID**2, 1))
+        x[:, columns] = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
+        prefix = f"{interface.name}_surface"
+        values |= {f"{prefix}_x": axes[0], f"{prefix}_y": axes[1]}
+        values[f"{prefix}_fit"] = fit.quadratic(x)[:, 0].reshape(_GRID, _GRID)
+        if (
+            components[k].source.kind == "built-in"
+        ):  # a picture is no reason to run a user's simulator
+            physics = components[k].run([case.mission[row]] * len(x), x)[0]
+            values[f"{prefix}_physics"] = physics[:, 0].reshape(_GRID, _GRID)
+    return values

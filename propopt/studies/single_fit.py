@@ -1,0 +1,75 @@
+"""The paper's method: one fit for each component and flight point, and one solve."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from propopt.case.case import Case
+from propopt.case.engine import Battery
+from propopt.physics.balances import Array
+from propopt.plant.block import quadratic_block
+from propopt.plant.legs import Leg
+from propopt.plant.mission_problem import MissionProblem, Solution, solve
+from propopt.plant.quadratics import packed, predict
+from propopt.plant.quantities import COLUMN
+from propopt.studies.optimum import Optimum, durations
+from propopt.studies.surrogates import Surrogates
+
+
+class SingleFit:
+    def __init__(self, case: Case, surrogates: Surrogates) -> None:
+        self._power = case.design.power
+        self._boxes = [surrogates.box(row) for row in range(len(surrogates.fits))]
+        self._models = [[fit.quadratic for fit in fits] for fits in surrogates.fits]
+        self._parameters = np.array([packed(models) for models in self._models])
+
+    def __call__(
+        self, legs: Sequence[Leg], battery: Battery | None, start: Array | None = None
+    ) -> Optimum:
+        boxed, block = self._boxed(legs), quadratic_block(self._power, elastic=False)
+        warm, start = start is not None, self.cold_start(legs) if start is None else start
+        problem = boxed, self._parameters, start, battery
+        solution, results = solve(block, *problem, verify=True, warm=warm)
+        optimum = Optimum(
+            legs, boxed, battery, block, self._parameters, solution, np.empty(0), self._models, True
+        )
+        if any(result.status != "optimal" for result in results):
+            optimum = replace(
+                optimum, solution=self.closest(legs, battery), verified=False
+            ).confirmed()
+        rows = zip(self._models, optimum.solution.x, strict=True)
+        return replace(optimum, outputs=np.array([predict(models, x) for models, x in rows]))
+
+    def closest(self, legs: Sequence[Leg], battery: Battery | None) -> Solution:
+        """The optimum, or where there is none the least violation; not verified."""
+        block, start = quadratic_block(self._power, elastic=True), self.cold_start(legs)
+        return solve(block, self._boxed(legs), self._parameters, start, battery, elastic=True)[0]
+
+    def cold_start(self, legs: Sequence[Leg]) -> Array:
+        """The middle of the fitted region; variables outside it get round guesses."""
+        boxed = self._boxed(legs)
+        lower, upper = (
+            np.array([leg.lower for leg in boxed]),
+            np.array([leg.upper for leg in boxed]),
+        )
+        x = (lower + upper) / 2
+        x[:, COLUMN["burner_hydrogen"]] = 0.1 * x[:, COLUMN["total_hydrogen"]]
+        x[:, COLUMN["return_fuel_temperature"]] = x[:, COLUMN["fuel_temperature"]]
+        x[:, [COLUMN["air_bypass"], COLUMN["hydrogen_bypass"], COLUMN["hybridization"]]] = 0.3
+        return np.asarray(np.clip(x, lower, upper))
+
+    def problem(self, legs: Sequence[Leg], battery: Battery | None, rows: slice) -> MissionProblem:
+        """Some flight points as one named problem in kg, at the cold start."""
+        boxed = self._boxed(legs)[rows]
+        mission = MissionProblem(
+            quadratic_block(self._power, elastic=False),
+            [leg.point.name for leg in boxed],
+            battery is not None,
+            seconds=float(durations(boxed).mean()),
+        )
+        mission.load(boxed, self._parameters[rows], self.cold_start(legs)[rows], battery)
+        return mission
+
+    def _boxed(self, legs: Sequence[Leg]) -> list[Leg]:
+        return [leg.within(*box) for leg, box in zip(legs, self._boxes, strict=True)]

@@ -170,7 +170,7 @@ class Run:
 
     def _attempt(self, instance: Instance, start: Floats, lengths: Floats) -> Verdict:
         with TURNS.lock:
-            model = scaled_model(instance, start, lengths)
+            model = scaled_model(instance, start, lengths, by_range=self.backend.scales_by_range)
             model._quiet = not self.verify
             if self.warm is not None and not self._answers:
                 known = map(np.nan_to_num, (self.warm.multipliers, self.warm.bound_multipliers))

@@ -47,7 +47,7 @@ _SPOKEN = {ca.OP_IF_ELSE_ZERO: "if_else", ca.OP_CALL: "a call to another functio
     (ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE), "a comparison, as in if_else"
 )
 # GEKKO holds 15,000 characters a line and Python 200 brackets; numbers are longer than their slots.
-_LONGEST, _DEEPEST, _REPEATABLE = 400, 40, 10
+_LONGEST, _DEEPEST, _REPEATABLE = 400, 40, 14
 
 
 @dataclass(frozen=True)
@@ -107,6 +107,11 @@ def _alike(parts: Sequence[Part], free: Mask) -> Iterator[Part]:
 class _Text:
     text: str
     depth: int = 0
+    op: int | None = None
+
+    def bare(self, *ops: int) -> _Text:
+        """Without its outer brackets if it is one of `ops`: they are most of GEKKO's parsing."""
+        return _Text(self.text[1:-1], self.depth) if self.op in ops else self
 
 
 class _Template:
@@ -170,8 +175,10 @@ class _Template:
         texts = [self._text(operand) for operand in operands]
         if _FORMS[op].count("{0}") > 1:
             texts = [self._define(t) if len(t.text) > _REPEATABLE else t for t in texts]
+        if op in (ca.OP_ADD, ca.OP_SUB):
+            texts = [texts[0].bare(ca.OP_ADD, ca.OP_SUB, ca.OP_MUL), texts[1].bare(ca.OP_MUL)]
         depth = max(text.depth for text in texts) + _FORMS[op].count("(")
-        return _Text(_FORMS[op].format(*(text.text for text in texts)), depth)
+        return _Text(_FORMS[op].format(*(text.text for text in texts)), depth, op)
 
     def _text(self, node: _Text | ca.DM) -> _Text:
         if isinstance(node, _Text):
@@ -183,7 +190,7 @@ class _Template:
         return self._new_slot()
 
     def _define(self, node: _Text) -> _Text:
-        self._definitions.append((self._slots, node.text))
+        self._definitions.append((self._slots, node.bare(ca.OP_ADD, ca.OP_SUB, ca.OP_MUL).text))
         return self._new_slot()
 
     def _new_slot(self) -> _Text:

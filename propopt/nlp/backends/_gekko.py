@@ -43,6 +43,10 @@ _CODES = {
 class Gekko(Backend):
     number: int
 
+    @property
+    def scales_by_range(self) -> bool:
+        return self.number == APOPT  # Otherwise its line search often fails at the very end.
+
     def version(self) -> str:
         try:
             import gekko

@@ -20,6 +20,11 @@ class Backend:
     """`prepare` runs in the caller's process, so what it builds is kept for the next solve.
     The function that it returns runs the solver, by default in a process of its own."""
 
+    @property
+    def scales_by_range(self) -> bool:
+        """Whether a variable with close bounds should be scaled by their distance."""
+        return False
+
     def version(self) -> str:
         raise NotImplementedError
 

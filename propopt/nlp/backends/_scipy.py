@@ -7,7 +7,7 @@ import io
 import time
 import warnings
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,10 @@ class _Scipy(Backend):
     def prepare(self, model: Model, options: Options, seconds: float) -> Callable[[], Answer]:
         from scipy.optimize import OptimizeWarning, minimize
 
-        arguments, threads = self._arguments(model, options), _thread_pools()
+        arguments = self._arguments(model, options)
+        # Threads only slow SLSQP's small products down; trust-constr starts none.
+        dense = arguments["method"] == "SLSQP"
+        one_thread = partial(_thread_pools().limit, limits=1) if dense else contextlib.nullcontext
 
         def run() -> Answer:
             began, latest, steps = time.perf_counter(), model.start, 0
@@ -60,7 +63,7 @@ class _Scipy(Backend):
 
             log = io.StringIO()
             with (
-                threads.limit(limits=1),  # Threads only slow these small products down.
+                one_thread(),
                 warnings.catch_warnings(record=True) as caught,
                 contextlib.redirect_stdout(log),
             ):
@@ -74,6 +77,8 @@ class _Scipy(Backend):
                     raise InputError(f"{warning}. Give scipy.optimize.minimize's own.") from None
             spent = time.perf_counter() - began
             claim = f"{outcome.message} (status {outcome.status})"
+            if "callback" in claim:
+                claim = "converged, with the barrier off"
             multipliers = self._multipliers(model, outcome)
             return Answer(
                 outcome.x,
@@ -125,6 +130,10 @@ class Slsqp(_Scipy):
 
 
 class TrustConstr(_Scipy):
+    @property
+    def scales_by_range(self) -> bool:
+        return True  # It starts every slack at one, and wanders if the bounds are much closer.
+
     def _arguments(self, model: Model, options: Options) -> dict[str, Any]:
         from scipy.optimize import Bounds, NonlinearConstraint
 
@@ -142,14 +151,13 @@ class TrustConstr(_Scipy):
             model.gradient(model.start),
             model.hessian(model.start, 1, none),
         )
-        # keep_feasible sticks to a bound that it starts on.
-        push = np.minimum(1e-2, 1e-2 * (model.upper - model.lower))
         bounded = np.isfinite([model.lower, model.upper]).any()
         return {
             "method": "trust-constr",
-            "x0": np.clip(model.start, model.lower + push, model.upper - push),
+            "x0": model.start,
             "hess": lambda z: model.hessian(z, 1.0, none),
-            "bounds": Bounds(model.lower, model.upper, keep_feasible=KEEP) if bounded else None,
+            # Not keep_feasible, which sticks to the first bound that it meets.
+            "bounds": Bounds(model.lower, model.upper) if bounded else None,
             "constraints": [limits] if rows else [],
             "callback": None if "gtol" in options else _converged,
             # Its own gradient test passes with the barrier still on.
@@ -157,18 +165,13 @@ class TrustConstr(_Scipy):
                 "gtol": 0,
                 "xtol": 1e-12,
                 "barrier_tol": 1e-11,
-                "maxiter": 1000,
-                **TUNE,
+                "maxiter": 500,
                 **options,
             },
         }
 
     def _multipliers(self, model: Model, outcome: Any) -> Floats | None:
         return outcome.v[0] if model._rows.size else np.zeros(0)
-
-
-KEEP = False
-TUNE = {}
 
 
 def _converged(intermediate_result: Any) -> bool:

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ._errors import InputError, quoted, suggest
-from ._headings import split_heading
+from ._headings import split_heading, tidy_heading
 from ._limits import check_table_size
 from ._units import convert
 
@@ -84,11 +84,11 @@ def take_columns(
         heading = name if name in keys else _find_heading(name, keys, source)
         key = keys[heading]
         column = table.variables[key] if isinstance(table, xr.Dataset) else table[key]
-        if hasattr(column, "magnitude"):
+        unit = ""
+        if isinstance(column, xr.Variable | xr.DataArray):
+            unit = str(column.attrs.get("units", ""))
+        elif type(column).__module__.startswith("pint"):
             column, unit = column.magnitude, f"{column.units:~C}"
-        else:
-            unit = str(getattr(column, "attrs", {}).get("units", ""))
-            unit = unit if isinstance(column, xr.Variable | xr.DataArray) else ""
         found[name] = column
         found_units[name] = (unit or (split_heading(heading).unit if heading != name else "")) or (
             units or {}
@@ -147,13 +147,17 @@ def _is_column(table: xr.Dataset, key: Any) -> bool:
 
 def _find_heading(name: str, headings: Iterable[str], source: str) -> str:
     """Match "T" to a column that is still called "T [K]"."""
-    matches = [heading for heading in headings if split_heading(heading).name == name]
+    matches = [heading for heading in headings if tidy_heading(name) in _spellings(heading)]
     if len(matches) == 1:
         return matches[0]
     raise InputError(
         f'{source} has no column "{name}".{suggest(name, headings)} '
         f"Its columns are {quoted(headings, most=30)}."
     )
+
+
+def _spellings(heading: str) -> tuple[str, str]:
+    return tidy_heading(heading), split_heading(tidy_heading(heading)).name
 
 
 def _broadcast(found: dict[str, Any], source: str) -> tuple[list[np.ndarray], tuple[str, ...]]:

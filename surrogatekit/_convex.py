@@ -6,7 +6,7 @@ proves it optimal. Whatever it cannot prove goes to Clarabel.
 """
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, solve_triangular
+from scipy.linalg import solve_triangular
 
 from ._errors import InputError
 from ._least_squares import Compressed
@@ -18,7 +18,7 @@ _RELAXATION = 1.6
 _ROUNDING = 1e-28
 
 
-def fit_convex(problem: Compressed, curved: np.ndarray, gap: float = 1e-15) -> np.ndarray:
+def fit_convex(problem: Compressed, curved: np.ndarray, gap: float) -> np.ndarray:
     """Term coefficients, one row an output, within a relative `gap` of the least sum of squares.
 
     Only the inputs marked in `curved` get second-order terms.
@@ -61,7 +61,7 @@ def _nearest_semidefinite(
     diagonal = factor.diagonal() ** 2
     penalty = np.exp(np.log(np.maximum(diagonal, 1e-4 * diagonal.max())).mean())
     identity = np.eye(len(factor))
-    inverse = cho_solve(cho_factor(factor.T @ factor + penalty * identity), identity)
+    inverse = np.linalg.inv(factor.T @ factor + penalty * identity)
     pull, damping = inverse @ (factor.T @ target), penalty * inverse
 
     # The start is the free fit, so that one which is already convex is accepted at once.
@@ -72,7 +72,9 @@ def _nearest_semidefinite(
         objective = (residual**2).sum(axis=0) + problem.floor
         # The multiplier -penalty * dual is semidefinite and orthogonal to v by construction.
         mismatch = residual + solve_triangular(factor, penalty * dual, trans=1, check_finite=False)
-        proved = (mismatch**2).sum(axis=0) <= gap * objective + tolerance
+        # Zero is a valid multiplier too, and the better one when the constraint does not bind.
+        bound = np.minimum((mismatch**2).sum(axis=0), (residual**2).sum(axis=0))
+        proved = bound <= gap * objective + tolerance
         if proved.all():
             return v
         for _ in range(_CHECK_EVERY):
@@ -80,7 +82,7 @@ def _nearest_semidefinite(
             v = _project(step, size)
             dual = step - v
     for output in np.flatnonzero(~proved):
-        scale = np.sqrt(objective[output])
+        scale = max(np.sqrt(objective[output]), 1e-3 * np.linalg.norm(target[:, output]))
         exact = scale * _clarabel(factor, target[:, output] / scale, size)
         both = np.column_stack([v[:, output], exact])
         errors = ((factor @ both - target[:, [output]]) ** 2).sum(axis=0)

@@ -13,7 +13,7 @@ from ._metrics import ERROR_KINDS, error_metrics, ratio, rms
 from ._model import Model
 from ._model_file import Fitted
 from ._quadratic import Surface, blocks, term_count, terms
-from ._region import Region, leverage
+from ._region import Region, find_envelope, leverage, leverage_limit
 from ._threads import one_thread
 from ._training import (
     Training,
@@ -29,7 +29,8 @@ SIGNS = {"free": 0, "convex": 1, "concave": -1}
 _POOR_NRMSE_RANGE = 0.05
 _POOR_R2 = 0.8
 _COSTLY_CURVATURE = 0.005
-_FOLD_GAP = 1e-9
+# Relative duality gaps. A fold's refit only has to give an error to a few digits.
+_GAP, _FOLD_GAP = 1e-15, 1e-8
 
 
 def fit(
@@ -75,61 +76,54 @@ def fit_training(
     inputs, outputs, rows = training.inputs, training.outputs, training.rows
     curvatures = _curvature_by_output(curvature, outputs.names)
     signs = np.array([SIGNS[name] for name in curvatures])
+    bound = signs != 0
     if not all(isinstance(item, str) for pair in (attrs or {}).items() for item in pair):
         raise InputError("attrs must map text to text. Convert other values with str().")
-    z, scaled_y = inputs.scaled(training.x), outputs.scaled(training.y)
+    z, y = inputs.scaled(training.x), outputs.scaled(training.y)
 
-    folds = _folds(rows, len(z)) if cross_validate and signs.any() else []
-    parts = [_compress(training, z, scaled_y, fold) for fold in folds or [np.arange(rows)]]
-    problem = Compressed.merge(parts) if folds else parts[0]
+    folds = _folds(rows, len(z)) if cross_validate and bound.any() else []
+    parts = [_compress(training, z, y, fold) for fold in folds]
+    problem = Compressed.merge(parts) if folds else _compress(training, z, y, slice(None))
     if (found := obstacles(training, problem)) and strict:
         raise InputError("\n".join(found))
     notes = [*training.notes, *found, *weaknesses(training, problem)]
 
     free = problem.solve()
-    coefficients, curved = free.copy(), training.levels > 2
-    if signs.any():
-        coefficients[signs != 0] = _constrained(problem, signs, curved)
+    coefficients = free.copy()
+    if bound.any():
+        coefficients[bound] = _constrained(training, problem, signs)
     surface = Surface.from_terms(inputs, outputs, coefficients)
 
-    free_y, fitted_y, hat, region = _pass_over_rows(training, z, problem, free, coefficients)
+    residuals, hat, region = _pass_over_rows(training, z, y, problem, coefficients)
     # A row of leverage 1 is the only evidence for some term, so no other rows can predict it.
     unchecked = hat > 1 - 1e-8
-    held_out = scaled_y - (scaled_y - free_y) / np.where(unchecked, np.nan, 1 - hat)
-    held_out[signs != 0] = np.nan
-    for index, fold in enumerate(folds):
-        others = Compressed.merge(parts[:index] + parts[index + 1 :])
-        refit = np.zeros_like(free)
-        refit[signs != 0] = _constrained(others, signs, curved, gap=_FOLD_GAP)
-        held_out[np.ix_(signs != 0, fold)] = _values(refit[signs != 0], z[:, fold])
-    held_out[:, unchecked] = np.nan
+    left_out = residuals / np.where(unchecked, np.nan, 1 - hat)
+    if bound.any():
+        # The leverage shortcut to leaving one row out holds only for a free fit.
+        left_out[bound] = np.nan
+        if folds and not unchecked.all():
+            left_out[bound] = _refitted(training, z, folds, parts, signs, notes) - y[bound]
+            left_out[:, unchecked] = np.nan
     if unchecked.any():
         notes.append(
             f"{unchecked.sum()} of {rows} rows alone determine a coefficient, so the fit passes "
             "through them and cross-validation leaves them out. Add rows."
         )
 
-    test_errors, test_notes = _test_errors(surface, test)
-    errors = {"train": fitted_y, "cv": held_out, "free": free_y}
-    errors = {kind: outputs.physical(values) - training.y for kind, values in errors.items()}
-    metrics = error_metrics(training.y, errors | {"test": test_errors})
-    extra = (metrics["rmse_train"] - rms(errors["free"])) * (signs != 0)
-    metrics["curvature_cost"] = ratio(extra, metrics["range"])
-    metrics["cv_folds"] = np.where(signs != 0, len(folds), rows).astype(float)
-    counts = {"train": rows, "test": test_errors.shape[1], "dropped": training.dropped}
+    errors = {"train": residuals, "cv": left_out}
+    errors = {kind: outputs.physical_errors(e, training.y) for kind, e in errors.items()}
+    errors["test"] = _test_errors(surface, test, notes)
+    metrics = error_metrics(training.y, errors)
+    metrics["curvature_cost"] = np.zeros(len(signs))
+    if bound.any():
+        extra = metrics["rmse_train"] - rms(outputs.physical(_values(free, z)) - training.y)
+        metrics["curvature_cost"][bound] = ratio(extra, metrics["range"])[bound]
+    metrics["cv_folds"] = np.where(bound, len(folds), rows).astype(float)
+    counts = {"train": rows, "test": errors["test"].shape[1], "dropped": training.dropped}
     metrics |= {f"rows_{kind}": np.full(len(signs), float(n)) for kind, n in counts.items()}
-    notes += test_notes + _verdicts(outputs.names, curvatures, metrics)
-    return Model(
-        Fitted(
-            surface,
-            region,
-            curvatures,
-            metrics,
-            tuple(notes),
-            dict(attrs or {}),
-            training.provenance,
-        )
-    )
+    notes += _verdicts(outputs.names, curvatures, metrics)
+    kept = (tuple(notes), dict(attrs or {}), training.provenance)
+    return Model(Fitted(surface, region, curvatures, metrics, *kept))
 
 
 def _curvature_by_output(
@@ -151,20 +145,40 @@ def _folds(rows: int, inputs: int) -> list[np.ndarray]:
     return [np.sort(order[start::count]) for start in range(count)] if rows > 1 else []
 
 
-def _compress(training: Training, z: np.ndarray, y: np.ndarray, rows: np.ndarray) -> Compressed:
+def _compress(training: Training, z: np.ndarray, y: np.ndarray, rows: Any) -> Compressed:
     weights = None if training.weights is None else training.weights[rows]
     return Compressed.from_rows(z[:, rows], y[:, rows], weights)
 
 
 def _constrained(
-    problem: Compressed, signs: np.ndarray, curved: np.ndarray, **options: float
+    training: Training, problem: Compressed, signs: np.ndarray, gap: float = _GAP
 ) -> np.ndarray:
-    """A concave fit is the negative of the convex fit to the negated output."""
-    chosen = signs != 0
+    """The coefficients of the outputs that have a sign. Concave is convex, negated twice."""
+    bound = signs != 0
     flipped = Compressed(
-        problem.factor, problem.target[:, chosen] * signs[chosen], problem.floor[chosen]
+        problem.factor, problem.target[:, bound] * signs[bound], problem.floor[bound]
     )
-    return fit_convex(flipped, curved, **options) * signs[chosen, None]
+    return fit_convex(flipped, training.levels > 2, gap) * signs[bound, None]
+
+
+def _refitted(
+    training: Training,
+    z: np.ndarray,
+    folds: list[np.ndarray],
+    parts: list[Compressed],
+    signs: np.ndarray,
+    notes: list[str],
+) -> np.ndarray:
+    """The constrained outputs at each fold's rows, as fitted to the other folds."""
+    values = np.empty((np.count_nonzero(signs), training.rows))
+    for index, fold in enumerate(folds):
+        others = Compressed.merge(parts[:index] + parts[index + 1 :])
+        try:
+            values[:, fold] = _values(_constrained(training, others, signs, _FOLD_GAP), z[:, fold])
+        except InputError:
+            notes.append("There are too few rows to cross-validate the constrained fit. Add rows.")
+            return np.full_like(values, np.nan)
+    return values
 
 
 def _values(coefficients: np.ndarray, z: np.ndarray) -> np.ndarray:
@@ -172,47 +186,52 @@ def _values(coefficients: np.ndarray, z: np.ndarray) -> np.ndarray:
 
 
 def _pass_over_rows(
-    training: Training, z: np.ndarray, problem: Compressed, free: np.ndarray, final: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, Region]:
-    """The scaled free and final fits at the rows, the rows' hat values, and the region."""
+    training: Training, z: np.ndarray, y: np.ndarray, problem: Compressed, coefficients: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, Region]:
+    """The scaled residuals, the rows' hat values, and the region."""
     whitening = problem.regularised().whitening()
-    free_y, final_y = np.empty_like(training.y), np.empty_like(training.y)
-    leverages = np.empty(training.rows)
+    residuals, leverages = np.empty_like(y), np.empty(training.rows)
     for block in blocks(z):
         features = terms(z[:, block])
-        free_y[:, block], final_y[:, block] = free @ features, final @ features
+        np.subtract(coefficients @ features, y[:, block], out=residuals[:, block])
         leverages[block] = leverage(whitening, features)
-    region = Region(training.inputs, whitening, float(leverages.max()), z.mean(axis=1))
+    hat = leverages
     if not (kept := problem.determined).all():
         exact = problem.restricted(kept).whitening()
-        leverages = np.hstack([leverage(exact, terms(z[:, block])[kept]) for block in blocks(z)])
-    hat = leverages if training.weights is None else leverages * training.weights
-    return free_y, final_y, hat, region
+        hat = np.hstack([leverage(exact, terms(z[:, block])[kept]) for block in blocks(z)])
+    if training.weights is not None:
+        hat = hat * training.weights
+    limit = leverage_limit(leverages, hat)
+    region = Region(training.inputs, find_envelope(z), whitening, limit, z.mean(axis=1))
+    return residuals, hat, region
 
 
-def _test_errors(surface: Surface, test: Table | None) -> tuple[np.ndarray, list[str]]:
+def _test_errors(surface: Surface, test: Table | None, notes: list[str]) -> np.ndarray:
     inputs, outputs = surface.inputs, surface.outputs
     if test is None:
-        return np.empty((len(outputs.names), 0)), []
+        return np.empty((len(outputs.names), 0))
     names = inputs.names + outputs.names
     columns = take_columns(test, names, unnamed="The test table")
     values = columns.matrix(names, dict(zip(names, inputs.units + outputs.units, strict=True)))
-    values, notes = complete_rows(values, names, columns.source)
+    values, dropped = complete_rows(values, names, columns.source)
+    notes += dropped
     for index in np.flatnonzero(inputs.log):
         check_positive(names[index], values[index], columns.source)
-    return surface.at(values[: len(inputs.names)]) - values[len(inputs.names) :], notes
+    return surface.at(values[: len(inputs.names)]) - values[len(inputs.names) :]
 
 
 def _verdicts(
     outputs: tuple[str, ...], curvatures: tuple[str, ...], metrics: dict[str, np.ndarray]
 ) -> list[str]:
     notes = []
+    listed = {key: values.tolist() for key, values in metrics.items()}
     for index, name in enumerate(outputs):
-        own = {key: values[index] for key, values in metrics.items()}
+        own = {key: values[index] for key, values in listed.items()}
         if own["range"] == 0:
             notes.append(f'Output "{name}" has the same value in every row.')
             continue
-        worst = max(ERROR_KINDS, key=lambda kind: np.nan_to_num(own[f"nrmse_range_{kind}"]))
+        # An unknown error is NaN, which never wins against the training error before it.
+        worst = max(ERROR_KINDS, key=lambda kind: own[f"nrmse_range_{kind}"])
         if own[f"nrmse_range_{worst}"] > _POOR_NRMSE_RANGE or own["r2_cv"] < _POOR_R2:
             r2 = "" if np.isnan(own["r2_cv"]) else f" (cross-validated R2 {own['r2_cv']:.2f})"
             notes.append(

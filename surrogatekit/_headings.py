@@ -1,9 +1,11 @@
 """Column headings: a name, then perhaps a unit and a role in brackets."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 _BRACKETS = {")": "(", "]": "[", "}": "{"}
+_LOOKALIKES = str.maketrans("\u00a0\uff08\uff09\uff3b\uff3d", " ()[]")
 _ROLES = ("input", "output")
 
 
@@ -23,6 +25,12 @@ def split_heading(text: str) -> Heading:
     role = next((part.lower() for part in parts if part.lower() in _ROLES), "")
     unit = ", ".join(part for part in parts if part.lower() not in _ROLES)
     return Heading(text[:start].strip(), unit, role)
+
+
+def tidy_heading(text: str) -> str:
+    """Undo what the eye cannot see: line wraps, hard spaces, split accents and wide brackets."""
+    text = unicodedata.normalize("NFC", text).translate(_LOOKALIKES)
+    return " ".join(line.strip() for line in text.splitlines())
 
 
 def join_heading(name: str, unit: str) -> str:

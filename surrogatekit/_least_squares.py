@@ -12,7 +12,7 @@ from ._quadratic import term_count, terms
 # A term is undetermined when others explain all but this share of it. Terms lie within +-1.
 _UNDETERMINED = 1e-10
 _RIDGE = 1e-7
-_BLOCK_CELLS = 500_000
+_BLOCK_CELLS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Compressed:
     @classmethod
     def from_rows(cls, z: np.ndarray, y: np.ndarray, weights: np.ndarray | None) -> "Compressed":
         count = term_count(len(z))
-        size = max(_BLOCK_CELLS // (count + len(y)), 4 * count)
+        size = max(_BLOCK_CELLS // (count + len(y)), 16 * count)
         result = None
         for start in range(0, z.shape[1], size):
             block = slice(start, start + size)
@@ -45,7 +45,9 @@ class Compressed:
         """Compress [A | Y], where A has `count` columns. The matrix is overwritten."""
         if len(matrix) < count:
             matrix = np.vstack([matrix, np.zeros((count - len(matrix), matrix.shape[1]))])
-        reduced = lapack.dgeqrt(min(32, *matrix.shape), matrix, overwrite_a=True)[0]
+        reduced = lapack.dgeqrt(
+            min(8 if count < 100 else 32, *matrix.shape), matrix, overwrite_a=True
+        )[0]
         upper = np.triu(reduced[: matrix.shape[1]])
         rest = (upper[count:, count:] ** 2).sum(axis=0)
         return cls(upper[:count, :count], upper[:count, count:], rest + floor)

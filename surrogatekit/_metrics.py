@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
+from scipy.linalg import blas
 
 ERROR_KINDS = {"train": "training", "cv": "cross-validated", "test": "held-out"}
 _DESCRIPTIONS = {
@@ -29,7 +30,7 @@ _DESCRIPTIONS = {
 
 def error_metrics(y: np.ndarray, errors: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Summarise the "train", "cv" and "test" errors of outputs whose training values are `y`."""
-    magnitude, span = np.abs(y).max(axis=1), np.ptp(y, axis=1)
+    magnitude, span = _largest(y), np.ptp(y, axis=1)
     metrics = {}
     for kind in ERROR_KINDS:
         error = rms(errors[kind])
@@ -43,17 +44,20 @@ def error_metrics(y: np.ndarray, errors: Mapping[str, np.ndarray]) -> dict[str, 
 
 
 def rms(errors: np.ndarray) -> np.ndarray:
-    """The root mean square of each row's known entries, safe from overflow and underflow."""
-    largest = _largest(errors)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        squares = (errors / np.where(largest > 0, largest, 1)[:, None]) ** 2
-        return largest * np.sqrt(np.nansum(squares, axis=1) / (~np.isnan(errors)).sum(axis=1))
+    """The root mean square of each row's known entries."""
+    if not errors.shape[1]:
+        return np.full(len(errors), np.nan)
+    # BLAS's norm neither overflows nor underflows.
+    result = np.array([blas.dnrm2(row) for row in errors]) / np.sqrt(errors.shape[1])
+    for index in np.flatnonzero(np.isnan(result)):
+        known = errors[index, ~np.isnan(errors[index])]
+        result[index] = blas.dnrm2(known) / np.sqrt(len(known)) if len(known) else np.nan
+    return result
 
 
 def ratio(error: np.ndarray, normaliser: np.ndarray) -> np.ndarray:
     """No error is 0 even where the normaliser is 0, as for a constant output."""
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.where(error == 0, 0.0, error / normaliser)
+    return error / np.where(normaliser != 0, normaliser, np.where(error == 0, 1.0, np.nan))
 
 
 def as_metrics_dataset(metrics: Mapping[str, np.ndarray], outputs: Sequence[str]) -> xr.Dataset:
@@ -69,4 +73,5 @@ def as_metrics_dataset(metrics: Mapping[str, np.ndarray], outputs: Sequence[str]
 
 
 def _largest(errors: np.ndarray) -> np.ndarray:
-    return np.fmax.reduce(np.abs(errors), axis=1, initial=np.nan)
+    ends = [extreme.reduce(errors, axis=1, initial=np.nan) for extreme in (np.fmin, np.fmax)]
+    return np.abs(ends).max(axis=0)

@@ -121,8 +121,7 @@ class Model:
             for block in blocks(x):
                 features = terms(surface.inputs.scaled(x[:, block]))
                 y[:, block] = surface.outputs.physical(surface.term_coefficients @ features)
-                outside[block] = region.outside_box(x[:, block]).any(axis=0)
-                outside[block] |= region.far_from_data(features)
+                outside[block] = region.outside(x[:, block], features)
             advise(self._cautions(columns, x, y, outside))
         variables = {
             name: (columns.dims, values.reshape(columns.shape), {"units": unit} if unit else {})
@@ -140,7 +139,7 @@ class Model:
         """For each row and input, whether that input takes the row outside the training data.
 
         A row is outside when it leaves the bounds, or when it combines values within them as no
-        training rows do: its leverage exceeds that of every one of them.
+        training rows do.
         """
         columns, x = self._read(table)
         with np.errstate(invalid="ignore", over="ignore"):

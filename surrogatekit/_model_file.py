@@ -69,6 +69,9 @@ def to_dataset(fitted: Fitted) -> xr.Dataset:
             leverage_limit=region.leverage_limit,
         ),
     }
+    if len(region.envelope):
+        meaning = "rows (a, b) of the limits a'z <= b on the scaled inputs"
+        data["envelope"] = _variable(("cut", "cut_entry"), region.envelope, meaning, units="1")
     attrs = fitted.provenance | {
         "title": "Quadratic surrogate model",
         "comment": _FORMULA,
@@ -95,9 +98,10 @@ def from_dataset(dataset: xr.Dataset, source: str) -> Fitted:
         whitening = np.zeros((count, count))
         whitening[np.tri(count, dtype=bool)] = values["whitening"]
         limit = dataset.variables["whitening"].attrs["leverage_limit"]
+        envelope = values.get("envelope", np.empty((0, len(inputs.names) + 1)))
         return Fitted(
             Surface(inputs, outputs, values["quadratic"], values["linear"], values["constant"]),
-            Region(inputs, whitening, limit, values["input_mean"]),
+            Region(inputs, envelope, whitening, limit, values["input_mean"]),
             tuple(values["curvature"]),
             dict(zip(values["metric_name"], values["metric_value"], strict=True)),
             tuple(json.loads(dataset.attrs["notes"])),

@@ -41,7 +41,9 @@ class Variables:
         if self.log.any():
             values = values.copy()
             values[self.log] = np.log(np.where(values[self.log] > 0, values[self.log], np.nan))
-        return (values - self.center[:, None]) / self.scale[:, None]
+        scaled = values - self.center[:, None]
+        scaled /= self.scale[:, None]
+        return scaled
 
     def physical(self, scaled: np.ndarray) -> np.ndarray:
         values = scaled * self.scale[:, None] + self.center[:, None]
@@ -49,6 +51,14 @@ class Variables:
             with np.errstate(over="ignore"):
                 values[self.log] = np.exp(values[self.log])
         return values
+
+    def physical_errors(self, errors: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Turn scaled errors at these physical values into physical ones, in place."""
+        errors *= self.scale[:, None]
+        if self.log.any():
+            with np.errstate(over="ignore"):
+                errors[self.log] = values[self.log] * np.expm1(errors[self.log])
+        return errors
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ class Training:
     def rows(self) -> int:
         return int(self.x.shape[1])
 
-    @property
+    @cached_property
     def levels(self) -> np.ndarray:
         """How many values each input takes, counting no further than three."""
         lower, upper = self.inputs.lower[:, None], self.inputs.upper[:, None]
@@ -159,7 +160,8 @@ def weaknesses(training: Training, problem: Compressed) -> list[str]:
     head = len(names) + 1
     notes = [
         f'Input "{names[i]}" has only two levels, so its curvature is unknown and the model is '
-        "linear in it. Add runs at a third level."
+        "linear in it; a convex or concave output also loses its interactions. Add runs at a "
+        "third level."
         for i in np.flatnonzero(levels == 2)
     ]
     linear = problem.factor[1:head, 1:head]

@@ -53,6 +53,9 @@ _GAUGE = {"psig", "barg", "kPag"}
 _SYMBOLS = str.maketrans(
     dict(zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻\u2212º·⋅", "0123456789--°..", strict=True)) | {"℃": "°C", "℉": "°F"}
 )
+# Old codes print in capitals. Only these are safe to lower: MW is not mW.
+_CAPITALS = re.compile(r"(?:KG|LB[MF]?|FT|M|BAR|PSIA?|DEG|SEC|HR|MIN)(?:/(?:S|SEC|HR?|MIN|LBF?))*")
+_DEGREES = re.compile(r"(?i)(?:°|\bdeg(?:rees?)?)[ _.]?([CFRK])\b")
 _POWER = r"(?:(?:\^|\*\*)?(?P<power>[-+]?\d(?:\.\d)?)|(?:\^|\*\*)\((?P<bracketed>[-+]?\d)\))?"
 _FACTOR = re.compile(r"(?P<name>[^\W\d]+(?:2O)?|[%°]|1|\))" + _POWER)
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
@@ -159,7 +162,8 @@ def _powers(text: str) -> list[tuple[str, float]]:
     """Split a unit into names and exponents. "J/kg K" is read as engineers do: J/(kg K)."""
     if len(text) > _LONGEST:
         raise ValueError(text)
-    rest = re.sub(r"(?:°|\bdeg(?:rees?)?)[ _.]?([CFRK])\b", r"deg\1", text.translate(_SYMBOLS))
+    rest = text.lower() if _CAPITALS.fullmatch(text) else text.translate(_SYMBOLS)
+    rest = _DEGREES.sub(lambda match: f"deg{match[1].upper()}", rest)
     powers: list[tuple[str, float]] = []
     brackets: list[tuple[int, int]] = []
     sign, needs_name = 1, True

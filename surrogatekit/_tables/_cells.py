@@ -1,8 +1,9 @@
 """From columns of cells to columns of numbers or text."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 
 import numpy as np
 from numpy.dtypes import StringDType
@@ -14,6 +15,7 @@ from ._numbers import is_ambiguous, is_missing, is_number, proven_marks, to_floa
 from ._text import Row
 
 _BLOCK_CELLS = 100_000
+_SUMMARY = re.compile(r"(?i)((?:grand )?totals?|sum(?:me)?|mean|average|avg):?")
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -38,11 +40,27 @@ class Cells:
             raise InputError(f"{source} has no rows of data. Give a table with data in it.")
         return cls(source, np.concatenate(lines), blocks)
 
+    def without_summary(self, notes: list[str]) -> "Cells":
+        """Leave out last rows that are labelled as totals or means."""
+        last = self.blocks[-1]
+        labels = list(takewhile(_SUMMARY.fullmatch, last[::-1, 0].tolist()))
+        kept = len(self.lines) - len(labels)
+        # Where such a label is also found higher up, it names a kind of row.
+        if not labels or kept < 2 or set(labels) & set(self.column(0)[:kept].tolist()):
+            return self
+        notes.append(
+            f"{self.source}, line {self.lines[kept]}: {quoted(labels[::-1])} was left out as a "
+            "summary of the other rows. Rename it if it is data."
+        )
+        return Cells(self.source, self.lines[:kept], [*self.blocks[:-1], last[: -len(labels)]])
+
     def column(self, index: int) -> np.ndarray:
         return np.concatenate([block[:, index] for block in self.blocks])
 
     def locate(self, index: int, name: str, cell: str) -> str:
-        line = self.lines[np.strings.startswith(self.column(index), cell).argmax()]
+        line = self.lines[
+            (np.strings.rstrip(self.column(index), "% ") == cell.rstrip("% ")).argmax()
+        ]
         return f'{self.source}, line {line}: {quoted([cell])} in column "{name}"'
 
 

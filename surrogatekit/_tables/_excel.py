@@ -4,17 +4,18 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from .._errors import InputError, check_choice, quoted
 from .._limits import MAX_TABLE_BYTES, check_limit
-from ._numbers import is_ambiguous
+from ._numbers import is_ambiguous, is_number
 from ._text import Row
 
 
 def sheet_rows(file: Path, sheet: str | None, notes: list[str]) -> Iterator[Row]:
-    """The stored values of the named sheet, or of the first visible one that holds anything."""
+    """The stored values of the named sheet, or of the first visible one that holds numbers."""
     try:
         import openpyxl
     except ImportError:
@@ -43,13 +44,17 @@ def _choose(book: Any, file: Path, name: str | None, notes: list[str]) -> Any:
     if name is not None:
         check_choice(f"sheet of {file}", name, book.sheetnames)
         return book[name]
-    filled = [s for s in book.worksheets if s.sheet_state == "visible" and next(_rows(s), None)]
+    filled = [s for s in book.worksheets if s.sheet_state == "visible" and _has_numbers(s)]
     if len(filled) > 1:
         notes.append(
             f"{file} has the sheets {quoted(s.title for s in filled)}, and "
             f'"{filled[0].title}" was read. Give `sheet` for another.'
         )
     return (filled or book.worksheets)[0]
+
+
+def _has_numbers(sheet: Any) -> bool:
+    return any(is_number(cell) for row in islice(_rows(sheet), 200) for cell in row.cells)
 
 
 def _rows(sheet: Any) -> Iterator[Row]:

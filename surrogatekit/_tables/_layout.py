@@ -8,7 +8,7 @@ from itertools import chain, islice
 
 from .._errors import InputError, quoted
 from .._files import unguard
-from .._headings import Heading, split_heading, unbracket
+from .._headings import Heading, split_heading, tidy_heading, unbracket
 from .._limits import check_table_size
 from .._units import is_unit
 from ._numbers import is_missing, is_number
@@ -70,6 +70,7 @@ class Layout:
                 if len(cells) > width or len(_trimmed(cells)) < width:
                     is_remark = not any(is_number(cell) for cell in cells)
                     is_remark &= self.delimiter == WHITESPACE or sum(map(bool, cells)) == 1
+                    is_remark &= len(row.cells) != width or not named_rows
                     if is_remark and width > 1 and self._numeric and not is_missing(cells[0]):
                         skipped.append(row)
                         continue
@@ -199,14 +200,16 @@ class Layout:
                 f'{self._width} columns. Write "-" for a column without a unit.'
             )
         unit_cells += [""] * self._width
-        texts = [unguard(re.sub(r"\s*[\r\n]+\s*|\u00a0", " ", cell)) for cell in cells]
+        texts = [unguard(tidy_heading(cell)) for cell in cells]
         split = [split_heading(text) for text in texts]
         repeats = Counter(heading.name for heading in split)
         for text, heading, unit in zip(texts, split, unit_cells, strict=False):
+            unit = unbracket(unguard(unit))
+            unit = "" if heading.unit and unit in ("-", heading.unit) else unit
             # In "p (inlet)" and "p (outlet)" the brackets are part of the name.
-            if repeats[heading.name] > 1 or (units and not heading.role):
+            if repeats[heading.name] > 1 or (unit and not heading.role):
                 heading = Heading(text, heading.unit if is_unit(heading.unit) else "", heading.role)
-            self.headings.append(heading._replace(unit=unbracket(unguard(unit)) or heading.unit))
+            self.headings.append(heading._replace(unit=unit or heading.unit))
         repeats = Counter(heading.name for heading in self.headings if heading.name)
         if names and (twice := [name for name, count in repeats.items() if count > 1]):
             raise InputError(

@@ -26,7 +26,6 @@ _OTHER_FORMATS = {
     b"PAR1": "a Parquet file",
 }
 _DELIMITER_BY_SUFFIX = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".dat": "\t"}
-_SUMMARIES = {"total", "totals", "sum", "mean", "average"}
 
 
 def read_table(
@@ -112,6 +111,7 @@ def _from_rows(
     headings = layout.headings
     text = {i for i, heading in enumerate(headings) if heading.name.casefold() in forced}
     cells = Cells.gather(layout.source, layout.body(rows, text_first=0 in text), len(headings))
+    cells = cells.without_summary(layout.notes)
     names = [heading.name for heading in headings]
     for index, name in enumerate(names):
         if name == FAILURE and (cells.column(index) == "").all():
@@ -127,11 +127,6 @@ def _from_rows(
             values[names[index]] = column
             units[names[index]] = "%" if index in converter.percent else headings[index].unit
     layout.notes += converter.notes
-    if (last := cells.blocks[-1][-1, 0]).lower().rstrip(":") in _SUMMARIES:
-        layout.notes.append(
-            f'{layout.source}, line {cells.lines[-1]}: "{last}" was read as a row of data. '
-            "Delete it if it sums up the others."
-        )
     table = as_dataset(values, units, {"source_file": layout.source})
     for heading in headings:
         if heading.role and heading.name in values:

@@ -26,7 +26,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|%(?![,;\t|])|!|//)")
-_RULE = re.compile(r"(?=.*(?:---|===|___))[-=_+|:\s]+")
+_RULE = re.compile(r"(?=.*(?:---|===|___))[-=_+|:\s]+|```\w*\s*")
 _INVISIBLE = "\ufeff\u200b\x1a"
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|([^ \t\r\n]+)')
 
@@ -41,11 +41,11 @@ class Row(NamedTuple):
 def choose_encoding(raw: bytes, file: Path, given: str | None, notes: list[str]) -> str:
     """The encoding that the user or the file declares, else UTF-8, else Windows-1252."""
     declared = given or next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if declared is None and b"\0" in raw[:400]:
+    if declared is None and raw[:400].count(0) > len(raw[:400]) / 4:
         even, odd = raw[:400:2].count(0), raw[1:400:2].count(0)
         declared = "utf-16-be" if even > odd else "utf-16-le"
-        if max(even, odd) < len(raw[:400]) / 4 or min(even, odd) > max(even, odd) / 4:
-            raise _not_text(file)
+        if min(even, odd) > max(even, odd) / 4:
+            raise InputError(f"{file} is not a text table. Save it as CSV, xlsx or NetCDF.")
     for encoding in [declared] if declared else ["utf-8", "cp1252"]:
         try:
             text = raw.decode(encoding)
@@ -53,16 +53,27 @@ def choose_encoding(raw: bytes, file: Path, given: str | None, notes: list[str])
             raise InputError(f'"{given}" is not an encoding. Try "utf-8" or "cp1252".') from None
         except UnicodeError as error:
             line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            if not declared and _is_mostly_utf8(raw):
+                raise InputError(
+                    f"{file}, line {line}: a character is not UTF-8, though the others are. "
+                    "Type it again and save the file as UTF-8."
+                ) from None
             continue
-        if "\0" in text:
-            raise _not_text(file)
+        if (nul := text.find("\0")) >= 0:
+            line = text.count("\n", 0, nul) + 1
+            raise InputError(
+                f"{file}, line {line}: there is a NUL character, so this is not a text table. "
+                "Remove it, or save the table as CSV, xlsx or NetCDF."
+            )
         lines = max(text.count("\n"), text.count("\r")) - SAMPLE_LINES
         check_limit(str(file), lines, "rows or more", MAX_ROWS, "Split the table.")
         # Signs of units are the same in nearly every Windows code page, but letters are not.
-        letter = re.search(r"\w*[^\0-\x7f°²³µ·\u00a0]\w*", text) if encoding == "cp1252" else None
+        letter = re.search(r"[^\0-\x7f°²³µ·\u00a0]", text) if encoding == "cp1252" else None
         if letter and not declared:
+            word = re.split(r'[\s,;|"]', text[max(letter.start() - 20, 0) : letter.end()])[-1]
+            word += re.split(r'[\s,;|"]', text[letter.end() : letter.end() + 20])[0]
             notes.append(
-                f'{file} is not UTF-8 and was read as Windows-1252. If "{letter[0][:40]}" looks '
+                f'{file} is not UTF-8 and was read as Windows-1252. If "{word}" looks '
                 "wrong, give its encoding, such as cp1251, cp850 or shift_jis."
             )
         return encoding
@@ -118,7 +129,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
 def split_rows(lines: Iterator[tuple[int, str]], delimiter: str, file: Path) -> Iterator[Row]:
     """Every line that holds something, with comments marked."""
     for number, line in lines:
-        if line.lstrip()[:1] in "#%!/-=_+|:s":
+        if line.lstrip()[:1] in "#%!/-=_+|:s`":
             if _RULE.fullmatch(line) or (number == 1 and re.fullmatch(r"sep=.\s*", line)):
                 continue
             if _COMMENT.match(line):
@@ -158,5 +169,7 @@ def _is_debris(cell: str, delimiter: str) -> bool:
     return bool(pieces) and all(map(is_number, pieces))
 
 
-def _not_text(file: Path) -> InputError:
-    return InputError(f"{file} is not a text table. Save it as CSV, xlsx or NetCDF.")
+def _is_mostly_utf8(raw: bytes) -> bool:
+    text = raw[:1_000_000].decode(errors="replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+    return 0 < 2 * text.count("\ufffd") <= beyond_ascii

@@ -1,0 +1,150 @@
+"""Fitting and prediction beside CVXPY, SMT and scikit-learn.
+
+Our times are those of the public calls with their defaults, so they include cross-validation and
+the check for extrapolation, which the baselines do not do. Run this file to print the results.
+"""
+
+import json
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import surrogatekit as sk
+
+T = TypeVar("T")
+
+
+def convex_fit(inputs: int = 20, rows: int = 20_000) -> dict[str, Any]:
+    """A convex fit to data that is not convex, so that the constraint binds."""
+    import cvxpy as cp
+
+    x, y = _runs(rows, inputs, 1)
+
+    def with_cvxpy() -> float:
+        # The baseline gets one column for each distinct product: the smallest plain formulation.
+        i, j = np.triu_indices(inputs)
+        products = x[:, i] * x[:, j] * np.where(i == j, 1, 2)
+        matrix = cp.Variable((inputs, inputs), PSD=True)
+        slope, constant = cp.Variable(inputs), cp.Variable()
+        residual = products @ matrix[i, j] + x @ slope + constant - y[:, 0]
+        problem = cp.Problem(cp.Minimize(cp.sum_squares(residual)))
+        return float(problem.solve(solver=cp.CLARABEL))
+
+    seconds, model = _best_of(5, lambda: _fit(x, y, "convex"))
+    baseline, objective = _best_of(1, with_cvxpy)
+    ours = float(((_predict(model, x) - y) ** 2).sum())
+    gap = abs(ours - objective) / objective
+    return {
+        "work": f"Convex fit, {inputs} inputs, {rows:,} rows",
+        "seconds": seconds,
+        "beside": {"CVXPY with Clarabel": baseline},
+        "target": "100 times faster",
+        "met": baseline >= 100 * seconds and gap <= 1e-6,
+        "answers_agree": gap,
+    }
+
+
+def free_fit(rows: int = 20_000) -> dict[str, Any]:
+    """A free fit of 8 outputs in 8 inputs."""
+    x, y = _runs(rows, 8, 8)
+    seconds, model = _best_of(7, lambda: _fit(x, y))
+    smt_seconds, smt = _best_of(7, lambda: _fit_smt(x, y))
+    sklearn_seconds, pipeline = _best_of(7, lambda: _fit_sklearn(x, y))
+    gap = _gap(_predict(model, x), smt.predict_values(x), pipeline.predict(x))
+    return {
+        "work": f"Free fit of 8 outputs, 8 inputs, {rows:,} rows",
+        "seconds": seconds,
+        "beside": {"SMT QP": smt_seconds, "scikit-learn": sklearn_seconds},
+        "target": "faster than scikit-learn, with the ratio to SMT reported",
+        "met": seconds < sklearn_seconds and gap <= 1e-9,
+        "answers_agree": gap,
+    }
+
+
+def prediction(rows: int = 1_000_000) -> dict[str, Any]:
+    """Prediction of 8 outputs from 8 inputs."""
+    x, y = _runs(2_000, 8, 8)
+    model, smt, pipeline = _fit(x, y), _fit_smt(x, y), _fit_sklearn(x, y)
+    points = np.random.default_rng(1).uniform(-1, 1, (rows, 8))
+    # Each library gets the points in the layout that it asks for.
+    table = _columns("x", points)
+    seconds, ours = _best_of(3, lambda: _quietly(model.predict, table))
+    smt_seconds, from_smt = _best_of(3, lambda: smt.predict_values(points))
+    sklearn_seconds, from_sklearn = _best_of(3, lambda: pipeline.predict(points))
+    gap = _gap(np.column_stack([ours[name] for name in model.outputs]), from_smt, from_sklearn)
+    return {
+        "work": f"Prediction of {rows:,} rows, 8 inputs, 8 outputs",
+        "seconds": seconds,
+        "beside": {"SMT QP": smt_seconds, "scikit-learn": sklearn_seconds},
+        "target": "faster than both",
+        "met": seconds < min(smt_seconds, sklearn_seconds) and gap <= 1e-9,
+        "answers_agree": gap,
+    }
+
+
+def _runs(rows: int, inputs: int, outputs: int) -> tuple[np.ndarray, np.ndarray]:
+    """Noisy saddles, on inputs of order one so that the baselines need no scaling step."""
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-1, 1, (rows, inputs))
+    saddles = [((x @ rng.normal(size=(inputs, inputs))) * x).sum(axis=1) for _ in range(outputs)]
+    linear = x @ rng.normal(size=(inputs, outputs))
+    return x, np.column_stack(saddles) + linear + rng.normal(0, 0.1, (rows, outputs))
+
+
+def _columns(prefix: str, matrix: np.ndarray) -> dict[str, np.ndarray]:
+    return {f"{prefix}{index}": column.copy() for index, column in enumerate(matrix.T)}
+
+
+def _fit(x: np.ndarray, y: np.ndarray, curvature: str = "free") -> sk.Model:
+    inputs, outputs = _columns("x", x), _columns("y", y)
+    return _quietly(sk.fit, inputs | outputs, inputs, outputs, curvature)
+
+
+def _predict(model: sk.Model, x: np.ndarray) -> np.ndarray:
+    return np.column_stack(list(model(**_columns("x", x)).values()))
+
+
+def _fit_smt(x: np.ndarray, y: np.ndarray) -> Any:
+    from smt.surrogate_models import QP
+
+    model = QP(print_global=False)
+    model.set_training_values(x, y)
+    model.train()
+    return model
+
+
+def _fit_sklearn(x: np.ndarray, y: np.ndarray) -> Any:
+    from sklearn.linear_model import LinearRegression
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import PolynomialFeatures
+
+    return make_pipeline(PolynomialFeatures(2, include_bias=False), LinearRegression()).fit(x, y)
+
+
+def _quietly(function: Callable[..., T], *args: Any) -> T:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sk.SurrogateWarning)
+        return function(*args)
+
+
+def _best_of(repeats: int, work: Callable[[], T]) -> tuple[float, T]:
+    """The shortest time on one thread, which is steady on a shared machine and equal for all."""
+    times = []
+    with threadpool_limits(1):
+        for _ in range(repeats):
+            start = time.perf_counter()
+            result = work()
+            times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def _gap(ours: np.ndarray, *others: np.ndarray) -> float:
+    return float(max(np.abs(ours - other).max() for other in others) / np.abs(ours).max())
+
+
+if __name__ == "__main__":
+    print(json.dumps([convex_fit(), free_fit(), prediction()], indent=2))

@@ -1,0 +1,1 @@
+"""Results as people read them: console tables, figures and one HTML page."""

@@ -1,0 +1,117 @@
+"""The answer in words, and how far it can be trusted. Console, figures and page all quote this."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from propopt.report._display import labels, listed, printable
+
+ANSWERED = ("optimal", "feasible")
+
+PAPER_CAUTION = (
+    "Our component models are open stand-ins for the paper's closed ones. The phase durations are "
+    "assumed, and the cruise duration is calibrated on the paper's turbine-only total, so only "
+    "ratios between configurations are comparable."
+)
+
+
+class Outcome(NamedTuple):
+    name: str
+    status: str
+    validated: bool
+    fuel: float
+    paper_fuel: float
+    message: str
+
+    @property
+    def answered(self) -> bool:
+        return self.status in ANSWERED and bool(np.isfinite(self.fuel))
+
+    @property
+    def doubts(self) -> list[str]:
+        return doubts(self.status, self.validated)
+
+
+def doubts(status: str, validated: bool) -> list[str]:
+    """What keeps an answer from being a validated optimum; empty if nothing does."""
+    if status not in ANSWERED:
+        return [status]
+    found = {"not verified as optimal": status != "optimal", "not validated": not validated}
+    return [doubt for doubt, applies in found.items() if applies]
+
+
+def outcomes(results: xr.Dataset) -> list[Outcome]:
+    fields = ("configuration", "status", "validated", "fuel", "paper_fuel", "message")
+    rows = zip(*(results[name].values for name in fields), strict=True)
+    return [
+        Outcome(
+            str(name),
+            str(status),
+            bool(validated) and status in ANSWERED,
+            float(fuel) if status in ANSWERED else np.nan,
+            float(paper_fuel),
+            printable(message),
+        )
+        for name, status, validated, fuel, paper_fuel, message in rows
+    ]
+
+
+def best(results: xr.Dataset) -> Outcome | None:
+    answers = [outcome for outcome in outcomes(results) if outcome.answered]
+    return min(answers, key=lambda outcome: outcome.fuel, default=None)
+
+
+def headline(results: xr.Dataset) -> str:
+    least, everything = best(results), outcomes(results)
+    if least is None:
+        if all(outcome.status == "infeasible" for outcome in everything):
+            return "No answer: no configuration studied can fly this mission within its limits."
+        return "No answer: no configuration studied gave a usable operating point."
+    answers = {outcome.name: outcome for outcome in everything if outcome.answered}
+    sentence = f"{_qualified(least)} needs {least.fuel:.2f} kg of hydrogen"
+    if len(answers) > 1:
+        sentence = f"Least fuel: {sentence}"
+    others = [answers[n] for n in ("baseline", "turbine-only") if n in answers and n != least.name]
+    savings = [f"{100 * (1 - least.fuel / o.fuel):.1f} % less than {_qualified(o)}" for o in others]
+    return ", ".join(filter(None, [sentence, listed(savings)])) + "."
+
+
+def assurance(results: xr.Dataset) -> str:
+    """Which answers are validated optima, and what is wrong with the others."""
+    groups: dict[str, list[str]] = {}
+    for outcome in outcomes(results):
+        groups.setdefault(listed(outcome.doubts), []).append(outcome.name)
+    sound = groups.pop("", [])
+    sentences = [f"{doubt.capitalize()}: {listed(names)}." for doubt, names in groups.items()]
+    if sound:
+        which = listed(sound) if groups or len(sound) == 1 else f"all {len(sound)} configurations"
+        sentences.insert(0, f"Verified as a local optimum and validated: {which}.")
+    return " ".join(sentences)
+
+
+def meaning_of_validated(tolerance: float) -> str:
+    return (
+        f'"Validated" means confirmed on the component models to {100 * tolerance:g} %, not on '
+        'hardware. "Optimal" means a local optimum, by our own check of the returned point.'
+    )
+
+
+def unchecked_components(results: xr.Dataset) -> list[str]:
+    """A caution for each component that no answer could be checked against."""
+    rows = zip(
+        labels(results, "component"),
+        results["source"].values,
+        results["can_be_validated"].values,
+        strict=True,
+    )
+    return [
+        f"The {name.replace('_', ' ')} comes from a {source} and cannot be called, so it is not "
+        "validated: the model and replay errors leave out its own error."
+        for name, source, can_be_called in rows
+        if not can_be_called
+    ]
+
+
+def _qualified(outcome: Outcome) -> str:
+    return f"{outcome.name} ({', '.join(outcome.doubts)})" if outcome.doubts else outcome.name

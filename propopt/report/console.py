@@ -1,0 +1,94 @@
+"""Results and sweeps as tables that fit 80 columns."""
+
+import rich.table
+import xarray as xr
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.text import Text
+
+from propopt.report import _sweep, _tables, _trust
+from propopt.report._tables import Table
+
+__all__ = ["print_results", "print_sweep"]
+
+_WIDTH = 80
+_MOST_LIMITS = 8
+_MOST_CELLS = 600
+_SWEEP_COLUMNS = 5
+_STYLES = {
+    "infeasible": "red",
+    "failed": "red",
+    **dict.fromkeys(("feasible", "unavailable", "pending", "no", "not validated"), "yellow"),
+}
+
+
+def print_results(results: xr.Dataset, console: Console) -> None:
+    """The answer and its validation first, then the evidence, and the answer again at the end."""
+    _print_table(_tables.fuel(results), console)
+    for outcome in _trust.outcomes(results):
+        if outcome.message:
+            _print_text(f"{outcome.name}: {outcome.message}", console, "yellow")
+    for table in (
+        _tables.savings(results),
+        _tables.validation(results),
+        _tables.solvers(results),
+        _tables.surrogates(results),
+        _tables.limits(results, _MOST_LIMITS),
+    ):
+        _print_table(table, console)
+    console.print()
+    _print_text(_trust.headline(results), console, "bold")
+    _print_text(_trust.assurance(results), console)
+
+
+def print_sweep(sweep: xr.Dataset, console: Console) -> None:
+    """Every cell, unless there are too many to read, and then the best of each configuration."""
+    if sweep["fuel"].size <= _MOST_CELLS:
+        for table in _sweep.grids(sweep, _SWEEP_COLUMNS):
+            _print_table(table, console)
+    else:
+        _print_text(f"The {sweep['fuel'].size} cells are in the sweep's file and figure.", console)
+    _print_table(_sweep.validation(sweep), console)
+    console.print()
+    for finding in _sweep.findings(sweep):
+        _print_text(finding, console)
+
+
+def _print_table(table: Table, console: Console) -> None:
+    if not table.rows:
+        return
+    grid = rich.table.Table(
+        box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False
+    )
+    for heading in table.words:
+        grid.add_column(_literal(heading, console), overflow="fold")
+    for heading, cells in table.numbers.items():
+        # A fixed width makes the words give way, so a number is never cut or folded.
+        width = max(map(cell_len, (*cells, *_two_lines(heading))))
+        grid.add_column(
+            Text("\n".join(_two_lines(heading))), justify="right", width=width, no_wrap=True
+        )
+    for row in table.rows:
+        grid.add_row(*(_literal(cell, console, _STYLES.get(cell, "")) for cell in row))
+    console.print()
+    _print_text(table.title, console, "bold")
+    console.print(grid, width=min(console.width, _WIDTH))
+    for note in table.notes:
+        _print_text(note, console, "dim")
+
+
+def _two_lines(heading: str) -> list[str]:
+    """The heading, broken at the space that makes it narrowest."""
+    words = heading.split()
+    splits = [[" ".join(words[:k]), " ".join(words[k:])] for k in range(1, len(words))]
+    return min(splits, key=lambda lines: max(map(len, lines)), default=[heading])
+
+
+def _print_text(text: str, console: Console, style: str = "") -> None:
+    console.print(_literal(text, console, style), width=min(console.width, _WIDTH))
+
+
+def _literal(text: str, console: Console, style: str = "") -> Text:
+    """Never markup, and never a character that the stream would refuse."""
+    return Text(text.encode(console.encoding, "backslashreplace").decode(console.encoding), style)

@@ -100,7 +100,7 @@ def validation(results: xr.Dataset) -> Table:
             "Replay error: the largest miss of power or of a limit when the controls are run "
             "through the coupled components.",
             _trust.meaning_of_validated(results.attrs["tolerance"]),
-            *_trust.unchecked_components(results),
+            *_trust.component_cautions(results),
         ],
     )
 
@@ -173,6 +173,21 @@ def surrogates(results: xr.Dataset) -> Table:
         )
     words = {"output": labels(results, "output_label")} if numbers else {}
     return Table("Errors of the surrogates (%)", words, numbers, notes)
+
+
+def components(results: xr.Dataset) -> Table:
+    return Table(
+        "Components",
+        {
+            "component": [name.replace("_", " ") for name in labels(results, "component")],
+            "source": labels(results, "source"),
+            "can be validated": ["yes" if f else "no" for f in results["can_be_validated"].values],
+        },
+        {
+            "samples": [fixed(count, 0) for count in results["samples"].values],
+            "failed": [fixed(count, 0) for count in results["failed_samples"].values],
+        },
+    )
 
 
 def limits(results: xr.Dataset, most: int) -> Table:

@@ -8,6 +8,9 @@ import xarray as xr
 from propopt.report._display import labels, listed, printable
 
 ANSWERED = ("optimal", "feasible")
+# Words that stand out wherever a table holds them.
+FAILURES = ("infeasible", "failed")
+WARNINGS = ("feasible", "unavailable", "pending", "no", "not validated")
 
 PAPER_CAUTION = (
     "Our component models are open stand-ins for the paper's closed ones. The phase durations are "
@@ -30,15 +33,18 @@ class Outcome(NamedTuple):
 
     @property
     def doubts(self) -> list[str]:
-        return doubts(self.status, self.validated)
+        """What keeps this from being a validated optimum; empty if nothing does."""
+        if self.status not in ANSWERED:
+            return [self.status]
+        found = {
+            "not verified as optimal": self.status != "optimal",
+            "not validated": not self.validated,
+        }
+        return [doubt for doubt, applies in found.items() if applies]
 
-
-def doubts(status: str, validated: bool) -> list[str]:
-    """What keeps an answer from being a validated optimum; empty if nothing does."""
-    if status not in ANSWERED:
-        return [status]
-    found = {"not verified as optimal": status != "optimal", "not validated": not validated}
-    return [doubt for doubt, applies in found.items() if applies]
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({', '.join(self.doubts)})" if self.doubts else self.name
 
 
 def outcomes(results: xr.Dataset) -> list[Outcome]:
@@ -69,11 +75,11 @@ def headline(results: xr.Dataset) -> str:
             return "No answer: no configuration studied can fly this mission within its limits."
         return "No answer: no configuration studied gave a usable operating point."
     answers = {outcome.name: outcome for outcome in everything if outcome.answered}
-    sentence = f"{_qualified(least)} needs {least.fuel:.2f} kg of hydrogen"
+    sentence = f"{least.label} needs {least.fuel:.2f} kg of hydrogen"
     if len(answers) > 1:
         sentence = f"Least fuel: {sentence}"
     others = [answers[n] for n in ("baseline", "turbine-only") if n in answers and n != least.name]
-    savings = [f"{100 * (1 - least.fuel / o.fuel):.1f} % less than {_qualified(o)}" for o in others]
+    savings = [f"{100 * (1 - least.fuel / o.fuel):.1f} % less than {o.label}" for o in others]
     return ", ".join(filter(None, [sentence, listed(savings)])) + "."
 
 
@@ -97,21 +103,21 @@ def meaning_of_validated(tolerance: float) -> str:
     )
 
 
-def unchecked_components(results: xr.Dataset) -> list[str]:
-    """A caution for each component that no answer could be checked against."""
+def component_cautions(results: xr.Dataset) -> list[str]:
+    """What the user's own components leave unchecked or unlike."""
     rows = zip(
         labels(results, "component"),
         results["source"].values,
         results["can_be_validated"].values,
         strict=True,
     )
-    return [
+    cautions = [
         f"The {name.replace('_', ' ')} comes from a {source} and cannot be called, so it is not "
         "validated: the model and replay errors leave out its own error."
         for name, source, can_be_called in rows
         if not can_be_called
     ]
-
-
-def _qualified(outcome: Outcome) -> str:
-    return f"{outcome.name} ({', '.join(outcome.doubts)})" if outcome.doubts else outcome.name
+    own_turbine = results["source"].sel(component="turbine") != "built-in"
+    if own_turbine and "turbine-only" in results["configuration"]:
+        cautions.append("turbine-only is worked out on the built-in turbine, not on yours.")
+    return cautions

@@ -16,11 +16,7 @@ _WIDTH = 80
 _MOST_LIMITS = 8
 _MOST_CELLS = 600
 _SWEEP_COLUMNS = 5
-_STYLES = {
-    "infeasible": "red",
-    "failed": "red",
-    **dict.fromkeys(("feasible", "unavailable", "pending", "no", "not validated"), "yellow"),
-}
+_STYLES = dict.fromkeys(_trust.FAILURES, "red") | dict.fromkeys(_trust.WARNINGS, "yellow")
 
 
 def print_results(results: xr.Dataset, console: Console) -> None:

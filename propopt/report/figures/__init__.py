@@ -1,0 +1,73 @@
+"""Figures as PNG and SVG. Matplotlib is imported only by the process that draws."""
+
+from concurrent.futures import Executor
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+import xarray as xr
+
+from surrogatekit._files import atomic_path
+
+__all__ = ["write_profile_figure", "write_sweep_figure"]
+
+# In the order of the page.
+RESULT_FIGURES = (
+    "fuel",
+    "mission",
+    "plant",
+    "power_split",
+    "bypass",
+    "off_gas",
+    "state_of_charge",
+    "limits",
+    "surfaces",
+    "parity_turbine",
+    "parity_stack",
+    "refinement",
+    "solvers",
+)
+_FORMATS = ("png", "svg")
+
+
+class Picture(NamedTuple):
+    title: str
+    caption: str
+    png: bytes
+    svg: bytes
+
+
+def write_sweep_figure(sweep: xr.Dataset, folder: str | PathLike[str]) -> None:
+    """Write figures/sweep.png and .svg in `folder`."""
+    store(render_all({"sweep": sweep}), folder)
+
+
+def write_profile_figure(dataset: xr.Dataset, folder: str | PathLike[str]) -> None:
+    """Write the Dolan-Moré profiles of a cross-check as figures/performance_profile.*."""
+    store(render_all({"performance_profile": dataset}), folder)
+
+
+def render_all(
+    datasets: dict[str, xr.Dataset], executor: Executor | None = None
+) -> dict[str, Picture | None]:
+    """Draw each named figure from its dataset; None where it would have nothing to show."""
+    run = map if executor is None else executor.map
+    return dict(zip(datasets, run(_picture, datasets, datasets.values()), strict=True))
+
+
+def store(pictures: dict[str, Picture | None], folder: str | PathLike[str]) -> None:
+    for name, picture in pictures.items():
+        for suffix in _FORMATS:
+            path = Path(folder, "figures", f"{name}.{suffix}")
+            if picture is None:
+                path.unlink(missing_ok=True)  # an earlier run's figure would pass for this one's
+            else:
+                with atomic_path(path) as temporary:
+                    temporary.write_bytes(getattr(picture, suffix))
+
+
+def _picture(name: str, dataset: xr.Dataset) -> Picture | None:
+    from propopt.report.figures._render import render
+
+    drawn = render(name, dataset)
+    return None if drawn is None else Picture(*drawn)

@@ -1,0 +1,72 @@
+"""From a figure's name to its bytes."""
+
+import io
+import threading
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib as mpl
+import xarray as xr
+from matplotlib.figure import Figure
+
+from propopt.report.figures import _fuel, _limits, _models, _operation, _plant, _search, _sweep
+from propopt.report.figures._canvas import Chart
+from propopt.report.figures._names import fonts_for
+from surrogatekit._style import STYLE
+
+_DRAW: dict[str, Callable[[xr.Dataset], Chart | None]] = {
+    "fuel": _fuel.fuel,
+    "mission": _operation.mission,
+    "plant": _plant.plant,
+    "power_split": _operation.power_split,
+    "bypass": _operation.bypass,
+    "off_gas": _operation.off_gas,
+    "state_of_charge": _operation.state_of_charge,
+    "limits": _limits.limits,
+    "surfaces": _models.surfaces,
+    "parity_turbine": _models.parity_turbine,
+    "parity_stack": _models.parity_stack,
+    "refinement": _search.refinement,
+    "solvers": _search.solvers,
+    "performance_profile": _search.performance_profile,
+    "sweep": _sweep.sweep,
+}
+_STYLE: dict[Any, Any] = STYLE | {
+    # Measuring text to place panels and titles costs more than drawing them.
+    "figure.constrained_layout.use": False,
+    "axes.titley": 1.0,
+    "axes.titlesize": 9,
+    "axes.titleweight": "bold",
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "xtick.major.size": 0,
+    "ytick.major.size": 0,
+    # Text stays text, so files are small and the reader's fonts cover any script.
+    "svg.fonttype": "none",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+}
+_USERS_NAMES = ("point", "solver")
+_ONE_AT_A_TIME = threading.Lock()  # Matplotlib's settings belong to the whole process
+
+
+def render(name: str, dataset: xr.Dataset) -> tuple[str, str, bytes, bytes] | None:
+    """The title, the caption, the PNG and the SVG."""
+    names = [str(n) for dim in _USERS_NAMES if dim in dataset.dims for n in dataset[dim].values]
+    with _ONE_AT_A_TIME, warnings.catch_warnings(), mpl.rc_context():
+        mpl.rcdefaults()  # the fixed margins would not hold a user's larger fonts
+        mpl.rcParams.update(_STYLE | {"font.family": ["sans-serif", *fonts_for("".join(names))]})
+        # Such a name keeps its number in the PNG, and is whole in the SVG.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        chart = _DRAW[name](dataset)
+        if chart is None:
+            return None
+        png = _encoded(chart.figure, "png", {"Software": None})
+        svg = _encoded(chart.figure, "svg", {"Date": None, "Creator": None, "Title": chart.title})
+    return chart.title, chart.caption, png, svg
+
+
+def _encoded(figure: Figure, suffix: str, metadata: dict[str, str | None]) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=suffix, metadata=metadata)
+    return buffer.getvalue()

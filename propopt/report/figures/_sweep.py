@@ -1,0 +1,127 @@
+"""Fuel over the fields of a sweep: a curve for one field, and a map for more."""
+
+from itertools import product
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, to_rgb
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from propopt.report._display import listed
+from propopt.report._sweep import Axis, Cells, axes_of, cells_of
+from propopt.report.figures import _canvas as canvas
+from propopt.report.figures._canvas import INK, LOOKS, MUTED, Chart
+
+_NO_ANSWER = {"infeasible": "x", "failed": "s", "pending": "."}
+_DOUBTFUL = {"marker": "o", "color": INK, "mfc": "none", "mew": 0.8, "linestyle": ""}
+_MOST_LABELLED = 12  # cells along a side
+
+
+def sweep(dataset: xr.Dataset) -> Chart:
+    fields, parts = axes_of(dataset), list(cells_of(dataset))
+    legend = [
+        canvas.symbol(status, marker=marker, mfc="none", markersize=6)
+        for status, marker in _NO_ANSWER.items()
+        if (dataset["status"].values == status).any()
+    ]
+    if any(cells.doubtful.any() for cells in parts):
+        legend.append(canvas.symbol("not a validated optimum", **_DOUBTFUL))
+    caption = f"The least fuel against {listed([field.field for field in fields])}."
+    if len(fields) == 1:
+        return Chart(_curves(fields[0], parts, legend), "Sweep", caption)
+    if any(np.isfinite(cells.reference) for cells in parts):
+        caption += " A number in bold is less than the same engine needs without a battery."
+    return Chart(_maps(fields, parts, legend), "Sweep", f"{caption} Darker cells need more.")
+
+
+def _curves(field: Axis, parts: list[Cells], legend: list[Line2D]) -> Figure:
+    keys = [canvas.symbol(cells.name, **LOOKS[cells.name]._asdict()) for cells in parts]
+    if any(np.isfinite(cells.reference) for cells in parts):
+        keys.append(canvas.symbol("without a battery", color=MUTED, linestyle=":"))
+    figure, (axes,) = canvas.panels(1, 1, 2.8, legend=keys + legend, top=0.1)
+    order, strips = np.argsort(field.values), 0
+    for cells in parts:
+        look = LOOKS[cells.name]
+        axes.plot(field.values[order], cells.fuel[order], **look._asdict())
+        axes.plot(field.values[cells.doubtful], cells.fuel[cells.doubtful], ms=10, **_DOUBTFUL)
+        if np.isfinite(cells.reference):
+            axes.axhline(cells.reference, color=look.color, linestyle=":", linewidth=1.2)
+        strips += int(np.isnan(cells.fuel).any())
+        for status, marker in _NO_ANSWER.items():
+            x = field.values[cells.status == status]
+            style = {"color": look.color, "mfc": "none", "transform": axes.get_xaxis_transform()}
+            axes.plot(x, np.full(len(x), 0.045 * strips), marker, ms=6, **style)
+    # Cells without an answer sit in strips under the curves, where no fuel can be read off.
+    low, high = axes.get_ylim()
+    answered = any(np.isfinite(cells.fuel).any() for cells in parts)
+    axes.set_yticks([y for y in axes.get_yticks() if answered and low <= y <= high])
+    axes.set_ylim(low - (high - low) * 0.08 * strips, high)
+    axes.set(xlabel=field.label, ylabel="hydrogen (kg)")
+    return figure
+
+
+def _maps(fields: list[Axis], parts: list[Cells], legend: list[Line2D]) -> Figure:
+    """A third and a fourth field repeat the first two in blocks, so every cell is shown."""
+    across, down = fields[0::2][::-1], fields[1::2][::-1]
+    order = [*range(1, len(fields), 2)[::-1], *range(0, len(fields), 2)[::-1]]
+    shape = [int(np.prod([len(field.values) for field in side])) for side in (down, across)]
+    height = float(np.clip(0.24 * shape[0], 1.7, 3.2))
+    left = 0.5 + 0.07 * max(map(len, _ticks(down)))
+    figure, grid = canvas.panels(
+        len(parts), 1, height, legend=legend, left=left + 0.15, right=1.15, gap=(0, 0.9)
+    )
+    for axes, cells in zip(grid, parts, strict=True):
+        fuel, status, doubtful = (
+            part.transpose(order).reshape(shape)
+            for part in (cells.fuel, cells.status, cells.doubtful)
+        )
+        _map(axes, cells._replace(fuel=fuel, status=status, doubtful=doubtful))
+        for axis, side, room in ((axes.xaxis, across, 70), (axes.yaxis, down, 0)):
+            ticks = _ticks(side)
+            most = room // (max(map(len, ticks)) + 2) if room else _MOST_LABELLED
+            every = -(-len(ticks) // most)
+            axis.set_ticks(range(0, len(ticks), every), ticks[::every])
+            axis.set_label_text((" | " if room else " |\n").join(f.label for f in side), size=8)
+        axes.yaxis.set_label_coords((0.3 - left) / (canvas.WIDTH - left - 1.3), 0.5)
+        for draw, side in ((axes.axvline, across), (axes.axhline, down)):
+            for block in range(1, len(side[0].values) if len(side) > 1 else 0):
+                draw(block * len(side[1].values) - 0.5, color="white", linewidth=3)
+    return figure
+
+
+def _map(axes: Axes, cells: Cells) -> None:
+    color = np.array(to_rgb(LOOKS[cells.name].color))
+    # The darkest shade stays light enough for black numbers.
+    shades = LinearSegmentedColormap.from_list(
+        "", [1 - share * (1 - color) for share in (0.1, 0.7)]
+    )
+    rows, columns = cells.fuel.shape
+    extent = (-0.5, columns - 0.5, -0.5, rows - 0.5)
+    title = f"{cells.name}: hydrogen (kg)"
+    if np.isfinite(cells.reference):
+        title += f", against {cells.reference:.2f} kg without a battery"
+    axes.set(title=title, xlim=extent[:2], ylim=extent[2:])
+    axes.grid(False)
+    if np.isfinite(cells.fuel).any():
+        image = axes.imshow(
+            cells.fuel, shades, origin="lower", extent=extent, aspect="auto", interpolation="none"
+        )
+        bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.02, 0, 0.02, 1)))
+        bar.set_label("hydrogen (kg)", size=8)
+    size = min(6.0, 130 / max(rows, columns))
+    for status, marker in _NO_ANSWER.items():
+        y, x = np.nonzero(cells.status == status)
+        axes.plot(x, y, marker, color=INK, mfc="none", markersize=size)
+    labelled = max(rows, columns) <= _MOST_LABELLED
+    y, x = np.nonzero(cells.doubtful)
+    axes.plot(x + 0.42 * labelled, y + 0.25 * labelled, markersize=size * 0.6, **_DOUBTFUL)
+    for row, column in np.argwhere(np.isfinite(cells.fuel) & labelled):
+        fuel = cells.fuel[row, column]
+        weight = "bold" if fuel < cells.reference else "normal"
+        axes.text(column, row, f"{fuel:.2f}", ha="center", va="center", size=7.5, weight=weight)
+
+
+def _ticks(side: list[Axis]) -> list[str]:
+    return [" | ".join(values) for values in product(*(field.ticks for field in side))]

@@ -37,6 +37,10 @@ from propopt.physics.turbine import (
 from surrogatekit._errors import InputError
 
 
+class DesignError(InputError):
+    """No engine meets the design point."""
+
+
 @dataclass(frozen=True, eq=False)
 class Engine:
     """The sized hybrid: its four models by name, and every quantity at the design point."""
@@ -131,7 +135,7 @@ def _stack_design(
         crossing = np.flatnonzero((powers[:-1] < power) & (powers[1:] >= power))
         if not crossing.size:
             cure = "Lower" if powers[0] >= power else "Raise"
-            raise InputError(
+            raise DesignError(
                 f"design: no inlet temperature from 700 to 1400 K makes the stack give the "
                 f"{power / 1e3:.0f} kW of the design point. {cure} stack.cells, or change "
                 "design.motor_share or design.cell_voltage."
@@ -161,7 +165,7 @@ def _size_core(
     guess = [ca.log(50 * cold.corrected_flow), ca.log(0.1)]
     size = _single(Balances(["unused"], state, lambda _: guess), {"unused": 0.0})
     if not np.isfinite(size["length"]):
-        raise InputError(
+        raise DesignError(
             f"design: no {name} exchanger can bring {cold.temperature:.0f} K to the stack's "
             f"{outlet_temperature:.0f} K with off-gas at {hot.temperature:.0f} K. Change "
             "design.fuel_utilisation, design.air_utilisation or stack.cells."
@@ -233,7 +237,7 @@ def _size_turbine(
     guess = [0.0, 1.0, ca.log(expansion) / 2]
     solved = _single(Balances(["unused"], state, lambda _: guess), {"unused": 0.0})
     if not np.isfinite(solved["air"]):
-        raise InputError(
+        raise DesignError(
             "design: the turbine's design point does not close. The stack may take more air than "
             "the compressors give, or return more hydrogen than the turbine can burn. Raise "
             "design.fuel_utilisation or design.air_utilisation, lower design.motor_share, or "

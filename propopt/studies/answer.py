@@ -52,15 +52,14 @@ def solve_configuration(
     """`surrogates` may be None for the direct method. Only `detailed` prices the limits."""
     name = case.study.method
     bench = bench or Bench(case, surrogates)
-    bench.calls = 0
+    bench.calls = 0  # a sweep hands one bench from cell to cell
     method: Method
-    if name == "direct":
+    if surrogates is None or name == "direct":
         method = Direct(case)
+    elif name == "refined":
+        method = Refined(case, surrogates, bench, configuration)
     else:
-        assert surrogates is not None
-        method = (
-            Refined(case, surrogates, bench) if name == "refined" else SingleFit(case, surrogates)
-        )
+        method = SingleFit(case, surrogates)
     try:
         optimum = optimise(case, configuration, method, start)
     except NoAnswer as reason:

@@ -11,7 +11,7 @@ from propopt.case.case import Case
 from propopt.physics.balances import Array
 from propopt.plant.components import components_of
 from propopt.plant.quadratics import Quadratic, terms
-from propopt.plant.quantities import INTERFACES, OUTPUTS, Interface, typical
+from propopt.plant.quantities import INTERFACES, OUTPUTS, VARIABLES, Interface, typical
 from propopt.studies.surrogates import Surrogates
 
 # Slopes come from runs this far apart, in widths of the sampled region: near enough to be exact
@@ -85,6 +85,8 @@ class Bench:
         # Data cannot be asked about anything outside it.
         confined = [not component.can_be_called for component in self.components]
         self.domains = [surrogates.box(row, confined) for row in range(len(self.points))]
+        # Of the sampled region, for each variable; infinite for those that no component takes.
+        self.widths = np.full((len(self.points), len(VARIABLES)), np.inf)
         for k, component in enumerate(self.components):
             fits = {
                 point: fits[k] for point, fits in zip(self.points, surrogates.fits, strict=True)
@@ -94,6 +96,8 @@ class Bench:
                 sites[k].model, sites[k].width = fit.quadratic, fit.box[1] - fit.box[0]
                 if fit.runs is not None and component.can_be_called:
                     sites[k].add(fit.runs.x, fit.runs.y)
+            columns, widths = component.interface.input_columns, [s[k].width for s in self.sites]
+            self.widths[:, columns] = np.minimum(self.widths[:, columns], widths)
 
     def affords(self, calls: int) -> bool:
         return self.calls + calls <= self.max_calls

@@ -21,7 +21,7 @@ from propopt.plant.coupling import numeric_coupling
 from propopt.plant.legs import Leg, data_rows
 from propopt.plant.mission_problem import FEASIBLE, Solution, solve, state_of_charge
 from propopt.plant.quadratics import packed, predict
-from propopt.plant.quantities import COLUMN, INTERFACES, VARIABLES
+from propopt.plant.quantities import COLUMN, INTERFACES
 from propopt.studies.bench import PROBE_STEP, Bench
 from propopt.studies.optimum import (
     NoAnswer,
@@ -38,6 +38,7 @@ from propopt.studies.surrogates import Surrogates
 
 # Radii are in widths of the sampled region.
 _FIRST_RADIUS, _LARGEST_RADIUS, _SMALLEST_RADIUS, _FINAL_RADIUS = 0.5, 2.0, 2e-3, 0.1
+_OWN_BASIN = 0.4  # starts closer than this lead to one optimum
 _MAX_ROUNDS = 60
 _SETTLED = 1e-5  # the gain that is still promised, in typical fuel flows
 # Evaluations of all legs that a cap on calls keeps back: for validation, and for probe-free rounds.
@@ -46,10 +47,13 @@ FEWEST_EVALUATIONS = _KEPT_FOR_VALIDATION + 3
 
 
 class Refined:
-    """Refines from the single fit's optimum, and from each rival optimum that scouting saw."""
+    """Refines from the single fit's optimum, and from any other optimum that scouting saw."""
 
-    def __init__(self, case: Case, surrogates: Surrogates, bench: Bench) -> None:
-        self._case, self._bench, self._rivals = case, bench, surrogates.rivals
+    def __init__(
+        self, case: Case, surrogates: Surrogates, bench: Bench, configuration: str
+    ) -> None:
+        self._case, self._bench = case, bench
+        self._scouted = surrogates.scouted_optima(configuration)
         self._single_fit = SingleFit(case, surrogates)
 
     def __call__(
@@ -61,7 +65,11 @@ class Refined:
         if start is None:
             closest = self._single_fit.closest(legs, battery)
             first = np.where(np.isfinite(closest.slack)[:, None], closest.x, fallback)
-            starts = [first, *self._rivals]
+            starts = [first]
+            # Scouting was for fuel, so its optima say nothing about the largest share.
+            for x in self._scouted if legs[0].data["fuel_price"] == 1 else ():
+                if all((np.abs(x - other) > _OWN_BASIN * bench.widths).any() for other in starts):
+                    starts.append(x)
         history: list[Round] = []
         searches: list[_Search] = []
         for x in starts:
@@ -95,11 +103,7 @@ class _Search:
         self._domains = [
             leg.within(*box) for leg, box in zip(self.legs, self.bench.domains, strict=True)
         ]
-        self._widths = np.full((count, len(VARIABLES)), np.inf)
-        for row, sites in enumerate(self.bench.sites):
-            for site, interface in zip(sites, INTERFACES, strict=True):
-                columns = interface.input_columns
-                self._widths[row, columns] = np.minimum(self._widths[row, columns], site.width)
+        self._widths = self.bench.widths
         self._penalties = np.array([penalty(relation) for relation in self._coupling.relations])
         self._weights = np.zeros((count, len(self._penalties)))
         self._radius = np.full(count, _FIRST_RADIUS)

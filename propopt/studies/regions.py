@@ -4,6 +4,7 @@ One quadratic over a component's whole range is several percent off, and the eng
 differently with its valves shut, open, or held to one share. So each has a region of its own.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +12,9 @@ import numpy as np
 from propopt.case.case import Case
 from propopt.physics.balances import Array
 from propopt.plant.legs import has_bypass, legs_of
-from propopt.plant.quantities import COLUMN, QUANTITIES, VARIABLES
-from propopt.studies.direct import Direct, distinct
+from propopt.plant.mission_problem import Solution
+from propopt.plant.quantities import COLUMN, INPUTS, QUANTITIES, VARIABLES
+from propopt.studies.direct import Direct
 from propopt.studies.optimum import NoAnswer, fuel_flow, optimise
 
 # The configurations that share each region.
@@ -23,7 +25,8 @@ REGIONS = {
 }
 # Half-widths over `study.region_margin`, where a share of the value itself would make no sense.
 _ABSOLUTE_MARGINS = {"K": 200.0, "V": 0.15, "degree": 25.0}
-_RIVAL_GAP = 0.1  # another local optimum is worth refining from if it burns at most this more
+_INPUTS = [COLUMN[name] for name in INPUTS]
+_RIVAL_GAP = 0.05  # another local optimum is worth refining from if it burns at most this more
 
 
 def region_of(configuration: str) -> str:
@@ -36,7 +39,7 @@ class Region:
 
     lower: Array
     upper: Array
-    rivals: tuple[Array, ...] = ()  # the variables at other local optima
+    optima: dict[str, list[Array]]  # by configuration, the variables at each good local optimum
 
 
 def scout(case: Case, name: str) -> Region:
@@ -50,22 +53,33 @@ def scout(case: Case, name: str) -> Region:
                 f"{point.name}: the built-in physics found no state to sample around. The power "
                 "or the flight condition is far from the design point's."
             )
-    rivals = [
-        np.where((fuel_flow(one.x) < (1 + _RIVAL_GAP) * fuel_flow(best.x))[:, None], one.x, best.x)
-        for one in distinct([best, *physics.local_optima])[1:]
-    ]
+    optima = {plain: _good_ones(case, best, physics.local_optima)}
     anchors = [best.x]
     for other in others:
-        solution = optimise(case, other, physics, best.start).solution
-        anchors.append(np.where(np.isfinite(solution.slack)[:, None], solution.x, best.x))
+        charged = physics.add_battery(legs_of(case, other), case.battery, best)
+        if np.isfinite(charged.slack).all():
+            optima[other] = _good_ones(case, charged, physics.local_optima)
+            anchors.append(charged.x)
     low, high = np.min(anchors, axis=0), np.max(anchors, axis=0)
     margin = case.study.region_margin * _spans((low + high) / 2)
     leg = legs_of(case, "bypass" if has_bypass(plain) else "baseline")[0]
     return Region(
         np.maximum(_rounded(low - margin, margin), leg.lower),
         np.minimum(_rounded(high + margin, margin), leg.upper),
-        tuple(rival for rival in rivals if not np.array_equal(rival, best.x)),
+        optima,
     )
+
+
+def _good_ones(case: Case, best: Solution, found: Sequence[Solution]) -> list[Array]:
+    durations = [point.duration for point in case.mission]
+    kept = [best.x]
+    for x in (one.x for one in found):
+        cheap = fuel_flow(x) @ durations < (1 + _RIVAL_GAP) * fuel_flow(best.x) @ durations
+        if cheap and all(
+            (np.abs(x - other) > 0.05 * _spans(other))[:, _INPUTS].any() for other in kept
+        ):
+            kept.append(x)
+    return kept
 
 
 def _spans(x: Array) -> Array:

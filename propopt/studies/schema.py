@@ -16,6 +16,10 @@ class Entry(NamedTuple):
     unit: str  # "" for text and flags
     label: str
 
+    @property
+    def attrs(self) -> dict[str, str]:
+        return {"long_name": self.label} | ({"units": self.unit} if self.unit else {})
+
 
 _EACH_POINT = "configuration point"
 _EACH_SOLVER = "configuration solver"
@@ -83,13 +87,10 @@ ENTRIES = {
 # fmt: on
 
 
-def dataset(values: Mapping[str, Any], *, without: str = "") -> xr.Dataset:
-    """Described variables. `without` is a dimension that they gain when they are joined."""
+def dataset(values: Mapping[str, Any]) -> xr.Dataset:
     variables = {}
     for name, value in values.items():
-        entry = ENTRIES[name]
-        dims = [dim for dim in entry.dims.split() if dim != without]
-        attrs = {"long_name": entry.label} | ({"units": entry.unit} if entry.unit else {})
-        array = np.asarray(value)
-        variables[name] = (dims, array.astype(object) if array.dtype.kind == "U" else array, attrs)
+        entry, array = ENTRIES[name], np.asarray(value)
+        stored = array.astype(object) if array.dtype.kind == "U" else array
+        variables[name] = entry.dims.split(), stored, entry.attrs
     return xr.Dataset(variables)

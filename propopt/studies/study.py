@@ -18,13 +18,14 @@ from propopt.case.settings import CONFIGURATIONS
 from propopt.nlp.backends._registry import find as find_solver
 from propopt.plant.components import components_of
 from propopt.plant.components.base import Component, digest
+from propopt.plant.quantities import INTERFACES
 from propopt.studies import results as results_file
 from propopt.studies.answer import Answer, solve_configuration
 from propopt.studies.crosscheck import crosscheck
 from propopt.studies.optimum import NoAnswer
 from propopt.studies.refinement import FEWEST_EVALUATIONS
 from propopt.studies.regions import REGIONS
-from propopt.studies.surrogates import Surrogates, prepare
+from propopt.studies.surrogates import Fit, Surrogates, prepare, site_key
 from propopt.studies.turbine_only import solve_turbine_only
 from surrogatekit._errors import InputError
 from surrogatekit._executors import InlineExecutor
@@ -36,10 +37,9 @@ Progress = Callable[[str, int, int], object]  # what has just ended; steps done;
 class Earlier:
     """What can be taken from earlier runs."""
 
-    fits: dict[str, sk.Model] = field(default_factory=dict)  # named by the user, by site
+    fits: dict[str, Fit] = field(default_factory=dict)  # those that the user named, by site
     results: xr.Dataset | None = None  # of the last run in the output folder
-    # Loads that run's fits of a region, or gives None.
-    surrogates: Callable[[str], Surrogates | None] = lambda _: None
+    last_fits: Callable[[], dict[str, Fit]] = dict  # loads that run's
     journals: Path | None = None
 
 
@@ -48,6 +48,7 @@ class Study:
     results: xr.Dataset
     surrogates: dict[str, Surrogates]
     reused: list[str]
+    all_reused: bool
 
 
 def checked_components(case: Case) -> list[Component]:
@@ -82,7 +83,10 @@ def conduct(
     surrogates = {name: plan.surrogates[name] for name in REGIONS if name in plan.surrogates}
     results = results_file.assemble(case, components, plan.answers, surrogates)
     return Study(
-        results.assign_attrs(fits_fingerprint=plan.fingerprints["fits"]), surrogates, plan.reused
+        results.assign_attrs(fits_fingerprint=plan.fingerprints["fits"]),
+        surrogates,
+        plan.reused,
+        len(plan.reused) == plan.steps,
     )
 
 
@@ -114,7 +118,7 @@ class _Plan:
         }
         self._running: dict[Future[Any], tuple[str, Callable[[Any], None]]] = {}
         self._done = 0
-        self._steps = len(self._members) + len(wanted) + len(set(wanted) & set(CONFIGURATIONS))
+        self.steps = len(self._members) + len(wanted) + len(set(wanted) & set(CONFIGURATIONS))
         self.fingerprints = fingerprints(case, components, earlier.fits)
 
     def run(self) -> None:
@@ -142,15 +146,17 @@ class _Plan:
                     )
 
         label, old = f"surrogates for {region}", self._earlier.results
-        same = (
-            old is not None and old.attrs.get("fits_fingerprint") == self.fingerprints["fits"] != ""
-        )
-        if same and (kept := self._earlier.surrogates(region)) is not None:
+        same = old is not None and old.attrs["fits_fingerprint"] == self.fingerprints["fits"] != ""
+        known = self._earlier.last_fits() if same else self._earlier.fits
+        sites = {
+            site_key(region, point, i.name) for point in self._case.mission for i in INTERFACES
+        }
+        arguments = self._case, region, {site: known[site] for site in sites & known.keys()}
+        if sites <= known.keys():
             self._note_reuse(label)
-            fitted(kept)
+            fitted(_prepare(*arguments))
         else:
-            arguments = self._case, region, self._earlier.fits, self._earlier.journals
-            self._submit(label, fitted, _prepare, *arguments)
+            self._submit(label, fitted, _prepare, *arguments, self._earlier.journals)
 
     def _start(self, name: str, key: str, task: Callable[..., Any], *arguments: Any) -> None:
         """Run a task that fills in a configuration's entries, unless the last run's still hold."""
@@ -187,14 +193,14 @@ class _Plan:
     def _report(self, label: str) -> None:
         self._done += 1
         if self._progress is not None:
-            self._progress(label, self._done, self._steps)
+            self._progress(label, self._done, self.steps)
 
 
 def fingerprints(
-    case: Case, components: list[Component], fits: Mapping[str, sk.Model]
+    case: Case, components: list[Component], fits: Mapping[str, Fit]
 ) -> dict[str, str]:
     """Hashes of what each stage depends on; empty where code that we cannot see takes part."""
-    study, code = case.study, _code_version()
+    study, code = case.study, code_version()
     plant = case.model_dump(mode="json", exclude={"study", "components"})
     sampling = (
         study.seed,
@@ -203,10 +209,7 @@ def fingerprints(
         study.region_margin,
         study.starts,
     )
-    given = sorted(
-        (site, model.provenance["training_data_sha256"], str(model.curvature))
-        for site, model in fits.items()
-    )
+    given = {site: [fit.quadratic.value, fit.quadratic.coefficients] for site, fit in fits.items()}
     of_fits = digest(code, plant, sampling, [c.fingerprint for c in components], given)
     found = {
         "fits": of_fits,
@@ -220,7 +223,7 @@ def fingerprints(
 
 
 @cache
-def _code_version() -> str:
+def code_version() -> str:
     """Our own source and the solvers' versions: a result never outlives the code that made it."""
     folders = Path(__file__).parents[1], Path(sk.__file__).parent
     source = [path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py"))]

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import json
 import math
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
@@ -38,6 +39,10 @@ class Runs:
     def good(self) -> np.ndarray:
         return np.asarray(np.isfinite(self.y).all(axis=1))
 
+    @property
+    def key(self) -> str:
+        return digest(np.nan_to_num(np.hstack([self.x, self.y])).tobytes())
+
     def __add__(self, other: Runs) -> Runs:
         return Runs(
             np.vstack([self.x, other.x]),
@@ -49,7 +54,7 @@ class Runs:
 
 @dataclass(frozen=True)
 class Fit:
-    """One component at one flight point. A fit from an earlier run comes without its runs."""
+    """One component at one flight point. A fit from an earlier run may lack its runs."""
 
     interface: Interface
     model: sk.Model
@@ -71,7 +76,18 @@ class Surrogates:
 
     region: str
     fits: list[list[Fit]]
-    rivals: tuple[Array, ...] = field(default=())
+
+    def without_runs(self) -> Surrogates:
+        """As a first guess for another engine, whose answers these runs are not."""
+        return Surrogates(
+            self.region, [[Fit(f.interface, f.model) for f in fits] for fits in self.fits]
+        )
+
+    def scouted_optima(self, configuration: str) -> list[Array]:
+        """The local optima that scouting saw. They travel with the turbine's fits."""
+        noted = [json.loads(fits[0].model.attrs.get("scouted", "{}")) for fits in self.fits]
+        by_point = [optima.get(configuration, []) for optima in noted]
+        return [np.array(rows) for rows in zip(*by_point, strict=False)]
 
     def box(self, point: int, only: Sequence[bool] = (True,) * len(INTERFACES)) -> Box:
         """The bounds on VARIABLES within which the fits of these components hold."""
@@ -92,33 +108,27 @@ def site_key(region: str, point: FlightPoint, component: str) -> str:
 
 
 def prepare(
-    case: Case,
-    name: str,
-    earlier: dict[str, sk.Model] | None = None,
-    journals: Path | None = None,
+    case: Case, name: str, earlier: Mapping[str, Fit] | None = None, journals: Path | None = None
 ) -> Surrogates:
     """The fits of a region. Those in `earlier`, by `site_key`, are taken as they are."""
-    components, known = components_of(case), {}
-    for key in (site_key(name, point, i.name) for point in case.mission for i in INTERFACES):
-        if earlier and key in earlier:
-            known[key] = earlier[key]
-    fits: dict[str, Fit] = {}
+    components, known = components_of(case), dict(earlier or {})
     region: Region | None = None
+    fits: list[list[Fit]] = [[] for _ in case.mission]
     for row, point in enumerate(case.mission):
         for component in components:
-            key = site_key(name, point, component.interface.name)
-            if key in known:
-                fits[key] = Fit(component.interface, known[key])
-            elif key not in fits:
+            interface = component.interface
+            key = site_key(name, point, interface.name)
+            if key not in known:
                 region = region or scout(case, name)
                 journal = journals and journals / f"{key}-{component.fingerprint}.jsonl"
-                runs = _runs(
-                    case, component, point, wanted_box(region, row, component.interface), journal
-                )
+                runs = _runs(case, component, point, wanted_box(region, row, interface), journal)
                 attrs = {"site": key, "region": name, "engine": component.fingerprint}
-                fits[key] = _fit(case, component, point, runs, attrs)
-    by_point = [[fits[site_key(name, point, i.name)] for i in INTERFACES] for point in case.mission]
-    surrogates = Surrogates(name, by_point, region.rivals if region else ())
+                if interface is INTERFACES[0]:
+                    optima = {c: [x[row].tolist() for x in xs] for c, xs in region.optima.items()}
+                    attrs["scouted"] = json.dumps(optima)
+                known[key] = _fit(case, component, point, runs, attrs)
+            fits[row].append(known[key])
+    surrogates = Surrogates(name, fits)
     for row, point in enumerate(case.mission):
         lower, upper = surrogates.box(row)
         for variable in np.array(VARIABLES)[lower > upper]:
@@ -188,6 +198,7 @@ def _fit(
     columns = np.hstack([runs.x, runs.y]).T
     training, test = runs.good & ~runs.held_out, runs.good & runs.held_out
     attrs = attrs | {"component": interface.name, "point": point.name, "seed": str(case.study.seed)}
+    attrs |= {"runs_key": runs.key}
     attrs |= {"runs": str(len(runs.x)), "failed_runs": str((~runs.good).sum())}
     attrs |= {name: repr(getattr(point, name)) for name in interface.conditions}
     try:

@@ -50,6 +50,7 @@ class Table(_StandIn):
         given = self.source.table or ()
         patterns = _for_each_point(case, given) if isinstance(given, dict) else None
         self._runs: dict[str, tuple[Array, Array]] = {}
+        self.column_units: dict[str, str] = {}  # as the user's first table has them
         self._boxes: dict[str, Box] = {}
         self._interpolants: dict[str, Callable[[Array], Array]] = {}
         files = {p: _matches(case.folder, p) for p in (patterns.values() if patterns else given)}
@@ -105,6 +106,7 @@ class Table(_StandIn):
                 )
             unit = self.names.stated_unit(name, column.attrs.get("units", ""), path)
             columns[name] = self.names.to_si(name, column.values, unit)
+            self.column_units.setdefault(name, unit)
         complete = np.isfinite(np.column_stack(list(columns.values()))).all(axis=1)
         self.incomplete_rows += int((~complete).sum())
         return {name: values[complete] for name, values in columns.items()}

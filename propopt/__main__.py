@@ -1,0 +1,3 @@
+from propopt._cli import main
+
+main()

@@ -1,0 +1,214 @@
+"""A study and a sweep as one call each, with or without a folder of results."""
+
+import json
+import warnings
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from propopt._folder import Folder
+from propopt.case.case import Case
+from propopt.plant.components.base import Component
+from propopt.plant.quantities import INTERFACES
+from propopt.report.figures import write_sweep_figure
+from propopt.report.page import write_report
+from propopt.studies import archive, sweeps
+from propopt.studies.answer import ANSWERED
+from propopt.studies.plans import next_plans
+from propopt.studies.regions import region_of
+from propopt.studies.results import KIND
+from propopt.studies.study import Earlier, Progress, Study, checked_components, conduct
+from propopt.studies.summary import operating_points, summary
+from propopt.studies.surrogates import Fit, site_key
+from surrogatekit import _store
+from surrogatekit._errors import InputError, SurrogateWarning
+from surrogatekit._executors import InlineExecutor
+from surrogatekit._files import write_csv
+
+Location = str | PathLike[str]
+
+
+def run(
+    case: Case | Location | None = None,
+    *,
+    out: Location | None = None,
+    surrogates: Location | None = None,
+    fresh: bool = False,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Carry out a study, and return what results.nc holds.
+
+    case: a Case or the path of a case file; by default the paper's.
+    out: a folder for the report and every other file. What has not changed since the last run
+        there is reused, unless `fresh`.
+    surrogates: the folder of an earlier run's fits, to use in place of sampling.
+    executor: any concurrent.futures executor of processes; by default all runs in this one.
+    progress: called with (what has ended, steps done, steps in all).
+    """
+    return run_into(_as_case(case), out, surrogates, fresh, executor, progress).results
+
+
+def sweep(
+    case: Case | Location | None = None,
+    fields: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    out: Location | None = None,
+    fresh: bool = False,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Minimum fuel over a grid, such as `{"limits.max_bleed_fraction": [0.6, 0.7, 0.8]}`.
+
+    Without `fields`, it is the paper's battery capacity against energy density. With `out`, the
+    cells are saved as they end, and a repeat resumes. The other arguments are as for `run`.
+    """
+    case = _as_case(case)
+    fields = sweeps.BATTERY_GRID if fields is None else fields
+    case = sweeps.with_relevant_configurations(case, fields)
+    if out is None:
+        return sweeps.sweep(case, fields, executor=executor, progress=progress)
+    folder = Folder(Path(out))
+    folder.check_writable()
+    # Cells gather in a file of their own, so that an interrupted sweep spares a finished one.
+    unfinished = folder.journals.parent / "sweep.nc"
+    earlier = [
+        folder.stored("sweep.nc", sweeps.KIND),
+        folder.stored(".propopt/sweep.nc", sweeps.KIND),
+    ]
+    grid = sweeps.sweep(
+        case,
+        fields,
+        earlier=[] if fresh else [one for one in earlier if one is not None],
+        save=lambda partial: _store.write(partial, unfinished, sweeps.KIND),
+        executor=executor,
+        progress=progress,
+    )
+    with folder.staging() as stage:
+        _store.write(grid, stage / "sweep.nc", sweeps.KIND)
+        write_csv(sweeps.table(grid), stage / "sweep.csv")
+        results = folder.stored("results.nc", KIND)
+        if results is not None and _same_engine(results, grid):
+            write_report(results, stage, sweep=grid, executor=executor)
+        else:
+            write_sweep_figure(grid, stage)
+    unfinished.unlink(missing_ok=True)
+    return grid
+
+
+@dataclass(frozen=True)
+class Outcome:
+    results: xr.Dataset
+    folder: Path | None = None  # where they were written
+    reused: tuple[str, ...] = ()
+
+
+def run_into(
+    case: Case,
+    out: Location | None,
+    surrogates: Location | None,
+    fresh: bool,
+    executor: Executor | None,
+    progress: Progress | None,
+) -> Outcome:
+    components = checked_components(case)
+    given = {} if surrogates is None else archive.read_fits(Path(surrogates), components)
+    if given:
+        _say_if_partly_used(case, given, surrogates)
+    if out is None:
+        return Outcome(conduct(case, Earlier(given), executor, progress).results)
+    folder = Folder(Path(out))
+    folder.check_writable()
+    last = folder.stored("results.nc", KIND)
+
+    @cache
+    def last_fits() -> dict[str, Fit]:
+        try:
+            return archive.read_fits(folder.path, components)
+        except InputError:
+            return given
+
+    if fresh:
+        for journal in folder.journals.glob("*.jsonl"):
+            journal.unlink()
+    earlier = Earlier(given, None if fresh else last, last_fits, folder.journals)
+    study = conduct(case, earlier, executor, progress)
+    if last is not None and _has_answer(last) and not _has_answer(study.results):
+        folder = Folder(folder.path / "failed")
+    elif last is not None and study.all_reused and folder.is_complete():
+        if last.attrs["case"] == study.results.attrs["case"]:
+            return Outcome(study.results, folder.path, tuple(study.reused))
+    _write(case, components, study, folder, executor or InlineExecutor())
+    return Outcome(study.results, folder.path, tuple(study.reused))
+
+
+def rebuild_report(results_file: Path, out: Path, executor: Executor | None) -> None:
+    results, folder = _store.read(results_file, KIND), Folder(out)
+    folder.check_writable()
+    grid = _sweep_of(results, Folder(results_file.parent))
+    with folder.staging() as stage:
+        write_report(results, stage, sweep=grid, executor=executor)
+
+
+def _write(
+    case: Case, components: list[Component], study: Study, folder: Folder, executor: Executor
+) -> None:
+    results = study.results
+    with folder.staging(whole_run=True) as stage:
+        _store.write(results, stage / "results.nc", KIND)
+        text = json.dumps(summary(results), indent=2, allow_nan=False)
+        (stage / "summary.json").write_text(text + "\n", encoding="utf-8")
+        write_csv(operating_points(results), stage / "operating_points.csv")
+        archive.write_samples(case, study.surrogates, stage / "datasets")
+        archive.write_fits(case, study.surrogates, stage / "surrogates")
+        for name, plan in next_plans(case, components, results, study.surrogates).items():
+            write_csv(plan, stage / "next_points" / f"{name}.csv")
+        write_report(results, stage, sweep=_sweep_of(results, folder), executor=executor)
+
+
+def _as_case(case: Case | Location | None) -> Case:
+    if case is None or isinstance(case, Case):
+        return case or Case()
+    if not isinstance(case, str | PathLike):
+        raise InputError(
+            f"case is a {type(case).__name__}. Give a Case, or the path of a case file."
+        )
+    return Case.load(case)
+
+
+def _has_answer(results: xr.Dataset) -> bool:
+    """Of the hybrid engine, where the study has one; a reference alone is no answer."""
+    hybrids = results["status"].drop_sel(configuration="turbine-only", errors="ignore")
+    return bool((hybrids if hybrids.size else results["status"]).isin(ANSWERED).any())
+
+
+def _sweep_of(results: xr.Dataset, folder: Folder) -> xr.Dataset | None:
+    grid = folder.stored("sweep.nc", sweeps.KIND)
+    return grid if grid is not None and _same_engine(results, grid) else None
+
+
+def _same_engine(results: xr.Dataset, grid: xr.Dataset) -> bool:
+    first, second = (json.loads(one.attrs["case"]) | {"study": None} for one in (results, grid))
+    return bool(first == second)
+
+
+def _say_if_partly_used(case: Case, fits: Mapping[str, Fit], folder: object) -> None:
+    regions = {region_of(name) for name in case.study.configurations if name != "turbine-only"}
+    missing = [
+        point.name
+        for point in case.mission
+        if any(site_key(r, point, i.name) not in fits for r in regions for i in INTERFACES)
+    ]
+    if missing:
+        warnings.warn(
+            f"{folder} lacks fits for {len(missing)} of the {len(case.mission)} flight points "
+            f'(the first is "{missing[0]}"), so those are sampled and fitted now.',
+            SurrogateWarning,
+            stacklevel=4,
+        )

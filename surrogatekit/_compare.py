@@ -32,7 +32,7 @@ def compare(
     log: str | Iterable[str] = (),
     seed: int = 0,
 ) -> xr.Dataset:
-    """Held-out errors of the quadratic, kriging and RBF, along `method` and `output`.
+    """Held-out errors of the quadratic, kriging and RBF, along `model` and `output`.
 
     All three learn from the same random rows and are tested on the same others. If they do
     about equally well, the data is noisy, and no smooth model will do much better.
@@ -66,14 +66,14 @@ def compare(
             notes.append(f"SMT's {method} could not be fitted to these rows: {error}")
     advise(notes)
     errors = np.array([rms(y - everything.y[:, test]) for y in predictions.values()])
-    dims = ("method", "output")
+    dims = ("model", "output")
     return xr.Dataset(
         {
             "rmse_test": (dims, errors),
             "nrmse_test": (dims, ratio(errors, np.abs(everything.y).max(axis=1))),
             "nrmse_range_test": (dims, ratio(errors, np.ptp(everything.y, axis=1))),
         },
-        {"method": list(predictions), "output": list(y_names)},
+        {"model": list(predictions), "output": list(y_names)},
         {"rows_train": len(train), "rows_test": len(test), "seed": seed},
     )
 
@@ -82,6 +82,7 @@ def compare(
 def _each_output(predict: Any, part: Training, x_test: np.ndarray, seed: int) -> np.ndarray:
     # SMT's interpolants fail on repeated points, so each is replaced by the mean of its values.
     z, group = np.unique(part.inputs.scaled(part.x).T, axis=0, return_inverse=True)
+    group = group.ravel()
     means = [np.bincount(group, y) / np.bincount(group) for y in part.outputs.scaled(part.y)]
     z_test = part.inputs.scaled(x_test).T
     with warnings.catch_warnings():

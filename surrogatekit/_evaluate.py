@@ -134,9 +134,7 @@ class _Results:
     def dataset(self, units: Mapping[str, str], simulator: str) -> xr.Dataset:
         values = {name: column.copy() for name, column in self._inputs.values.items()}
         all_units = dict(self._inputs.units)
-        for heading, column in self._outputs.items():
-            self._failures[np.isnan(column) & (self._failures == "")] = f'no output "{heading}"'
-        failed = self._failures != ""
+        failed = self._fail_incomplete_runs()
         for heading, column in self._outputs.items():
             name, unit = split_heading(heading)[:2] if heading.endswith("]") else (heading, "")
             column[failed] = np.nan
@@ -161,6 +159,21 @@ class _Results:
         attrs = {k: v for k, v in self._inputs.attrs.items() if k not in _ABOUT_THE_PLAN_FILE}
         values[FAILURE] = self._failures
         return as_dataset(values, all_units, attrs | {"simulator": simulator})
+
+    def _fail_incomplete_runs(self) -> np.ndarray:
+        """Fail the runs that lack a usual output, and return which runs have failed.
+
+        An output that few runs give, such as a count of retries, must not fail all the others.
+        """
+        good = self._failures == ""
+        for heading, column in self._outputs.items():
+            lacking = np.isnan(column) & good
+            if 2 * lacking.sum() <= good.sum():
+                self._failures[lacking] = f'no output "{heading}"'
+            else:
+                given = good.sum() - lacking.sum()
+                self.notes.append(f'Only {given} of the runs gave "{heading}"; the rest have NaN.')
+        return np.asarray(self._failures != "")
 
 
 def _is_echo(output: np.ndarray, given: np.ndarray) -> bool:

@@ -19,7 +19,7 @@ from ._worker import describe_exit
 
 _READ_LAST_BYTES = 4_000_000
 _NUMBER = r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?|(?i:nan|inf(?:inity)?))"
-_ASSIGNMENT = re.compile(rf"([^=]+)=\s*({_NUMBER}|\*+)(?:\s+([^\s\d=.,+-][^\s=]*|-))?")
+_VALUE = re.compile(rf"({_NUMBER}|\*+)(?:\s+([^\s\d=.,+-][^\s=]*|-))?")
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 
 
@@ -119,12 +119,18 @@ def _parse_outputs(printed: str) -> dict[str, Any]:
                 outputs, end = decoder.raw_decode(printed, opening.end() - 1)
     if outputs:
         return outputs
+    headings: dict[str, str] = {}
     for line in printed.splitlines():
-        if match := _ASSIGNMENT.fullmatch(line.strip()):
-            name, number = match[1].strip(), match[2].lower().replace("d", "e")
-            # Fortran prints stars for a number that does not fit its field.
-            value = float("nan" if "*" in number else number)
-            outputs[join_heading(name, match[3]) if match[3] else name] = value
+        name, equals, rest = (part.strip() for part in line.partition("="))
+        match = _VALUE.fullmatch(rest)
+        if not name or not equals or not (match or name in headings):
+            continue
+        # An unreadable last value must fail the run, not let an earlier iteration's stand.
+        outputs.pop(headings.get(name, name), None)
+        headings[name] = join_heading(name, match[2]) if match and match[2] else name
+        number = match[1].lower().replace("d", "e") if match else ""
+        # Fortran prints stars for a number that does not fit its field.
+        outputs[headings[name]] = float("nan" if "*" in number else number) if match else rest
     if not outputs:
         last = f" (its last line: {printed.splitlines()[-1][:200]})" if printed else ""
         raise RunFailed(f"the program printed no JSON object and no `name = value` line{last}")

@@ -49,12 +49,12 @@ def describe_model(model: Model) -> str:
 
 
 def describe_comparison(comparison: xr.Dataset) -> str:
-    shares = comparison["nrmse_range_test"].transpose("output", "method")
+    shares = comparison["nrmse_range_test"].transpose("output", "model")
     rows = [[str(row["output"].item()), *map(_percent, row.values)] for row in shares]
     title = (
         "Held-out RMSE as a share of the range ({rows_train} rows fitted, {rows_test} held out)"
     ).format(**comparison.attrs)
-    return f"{title}\n{_table(['Output', *comparison['method'].values], rows)}"
+    return f"{title}\n{_table(['Output', *comparison['model'].values], rows)}"
 
 
 def describe_dataset(dataset: xr.Dataset) -> str:

@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -79,6 +80,9 @@ def read_training(
     split = len(inputs)
     x, y = values[:split], values[split : len(names)]
     provenance = {key: columns.attrs[key] for key in _CARRIED_ATTRIBUTES if key in columns.attrs}
+    if "source_file" in provenance:
+        # A model is passed around, and should not tell of its maker's folders.
+        provenance["source_file"] = Path(source).name
     digest = hashlib.sha256(json.dumps([names, unit_of]).encode())
     digest.update(np.ascontiguousarray(values, dtype="<f8").data)
     return Training(

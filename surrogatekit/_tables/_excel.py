@@ -4,7 +4,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +31,7 @@ def sheet_rows(file: Path, sheet: str | None, notes: list[str]) -> Iterator[Row]
                 warnings.simplefilter("ignore")  # About styles and extensions that we do not use.
                 book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
             with closing(book):
-                yield from _rows(_choose(book, file, sheet, notes))
+                yield from _padded(_rows(_choose(book, file, sheet, notes)))
     except InputError:
         raise
     except Exception as error:  # A damaged workbook can raise nearly anything.
@@ -55,6 +55,14 @@ def _choose(book: Any, file: Path, name: str | None, notes: list[str]) -> Any:
 
 def _has_numbers(sheet: Any) -> bool:
     return any(is_number(cell) for row in islice(_rows(sheet), 200) for cell in row.cells)
+
+
+def _padded(rows: Iterator[Row]) -> Iterator[Row]:
+    """A sheet does not store the empty cells at the end of a row."""
+    first = list(islice(rows, 200))
+    width = max((len(row.cells) for row in first), default=0)
+    for row in chain(first, rows):
+        yield row._replace(cells=row.cells + [""] * (width - len(row.cells)))
 
 
 def _rows(sheet: Any) -> Iterator[Row]:

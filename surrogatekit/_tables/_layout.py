@@ -42,13 +42,16 @@ class Layout:
                 raise InputError(f"{self.source}: line {header} is empty. {_HEADER_CURE}")
         sample = self._sample(rows)
         self._measure(sample)
+        sample = [self._percent_units(row) for row in sample]
+        if not self._width:
+            raise InputError(f"{self.source} has no rows of data. Give a table with data in it.")
         start = self._first_data_row(sample)
         if header:
             names, units = self._uncommented(above[0]), None
             below = next((i for i, row in enumerate(sample) if not row.is_comment), 0)
             start = 0
-            if sample and self._is_words(sample[below]) and self._is_units(sample[below]):
-                names, units, start = names, sample[below], below + 1
+            if self._is_words(sample[below]) and self._is_units(sample[below]):
+                units, start = sample[below], below + 1
             self._name_columns(names, units)
         elif header == 0:
             self._name_columns(None, None)
@@ -94,13 +97,12 @@ class Layout:
     def _sample(self, rows: Iterator[Row]) -> list[Row]:
         sample, cells = [], 0
         for row in rows:
-            check_table_size(f"{self.source}, line {row.line}", 1, len(_trimmed(row.cells)))
             sample.append(row)
-            cells += 0 if row.is_comment else max(len(row.cells), _SAMPLE_CELLS // SAMPLE_LINES)
+            if not row.is_comment:
+                check_table_size(f"{self.source}, line {row.line}", 1, len(row.cells))
+                cells += max(len(row.cells), _SAMPLE_CELLS // SAMPLE_LINES)
             if cells > _SAMPLE_CELLS or len(sample) > 100 * SAMPLE_LINES:
                 break
-        if not sample:
-            raise InputError(f"{self.source} has no rows of data. Give a table with data in it.")
         return sample
 
     def _measure(self, sample: list[Row]) -> None:
@@ -119,6 +121,11 @@ class Layout:
             numbers = sum(map(is_number, column))
             if numbers and 2 * numbers >= sum(not is_missing(cell) for cell in column):
                 self._numeric.append(index)
+
+    def _percent_units(self, row: Row) -> Row:
+        """A row of units that starts with "%" only looks like a comment."""
+        is_units = row.is_comment and row.cells[:1] == ["%"] and len(row.cells) == self._width
+        return row._replace(is_comment=False) if is_units and all(map(is_unit, row.cells)) else row
 
     def _first_data_row(self, sample: list[Row]) -> int:
         if not self._numeric:
@@ -148,10 +155,18 @@ class Layout:
         names, units = sample[last], None
         before = [i for i in above if i < last]
         if before and self._is_complete(upper := sample[before[-1]]):
-            if self._is_units(names) or not self._is_complete(names):
+            below = sample[last + 1].line if last + 1 < len(sample) else names.line + 1
+            # Names such as T and N are units too, but an empty line sets a title apart.
+            is_title = names.line - upper.line > below - names.line and self._is_complete(names)
+            if self._is_units(names) and not is_title:
                 names, units = upper, names
-                before.pop()
-            else:
+            elif not self._is_complete(names):
+                self.notes.append(
+                    f"{self.source}: line {names.line} was taken as a row of units, though they "
+                    f"are not known ones. If it is data, give header={upper.line}."
+                )
+                names, units = upper, names
+            elif not is_title:
                 self.notes.append(
                     f"{self.source}: line {names.line} was taken as the header, and line "
                     f"{upper.line} as a title. If it is the other way, give header={upper.line}."
@@ -188,13 +203,14 @@ class Layout:
                 raise InputError(
                     f"{self.source}, line {names.line}: the header has {len(cells)} names, but "
                     f"the rows have {self._width} cells. Quote names and numbers that contain the "
-                    f"delimiter, and name every column. {_HEADER_CURE}"
+                    f"delimiter or give `delimiter`, and name every column. {_HEADER_CURE}"
                 )
             self._header_rows = [row.cells for row in (names, units) if row and self._numeric]
         self._width = max(self._width, len(cells))
         cells += [""] * (self._width - len(cells))
         unit_cells = [] if units is None else self._heading_cells(units)
-        if units and self.delimiter == WHITESPACE and len(unit_cells) != self._width:
+        is_spaced = self.delimiter == WHITESPACE
+        if units and len(unit_cells) != self._width and (is_spaced or len(unit_cells) == 1):
             raise InputError(
                 f"{self.source}, line {units.line}: there are {len(unit_cells)} units for "
                 f'{self._width} columns. Write "-" for a column without a unit.'
@@ -279,7 +295,8 @@ class Layout:
         numbers = [cell for cell in cells if is_number(cell)]
         has_words = any(not is_number(cell) and not is_missing(cell) for cell in cells)
         if numbers:
-            return has_words and set(numbers) == {"1"} and self._is_units(row)
+            units = (is_unit(unbracket(cell)) for cell in cells)
+            return has_words and set(numbers) == {"1"} and all(units)
         return has_words or set(cells) <= {"", "-"}
 
     def _is_title(self, row: Row) -> bool:

@@ -100,10 +100,16 @@ def choose_delimiter(lines: Iterator[tuple[int, str]]) -> str:
     if sample and (declared := re.fullmatch(r'"?sep=(.)"?[\r\n]*', sample[0])):
         return declared[1]
     sample = [line for line in sample if not _COMMENT.match(line)] or sample
-    sample = ([line for line in sample if re.search("[0-9]", line)] or sample)[-60:]
+    sample = [line[:5_000] for line in sample]
+    numeric = [line for line in sample if _has_number(line)] or sample
+    # Titles may hold numbers too, but they come first.
+    data = numeric[len(numeric) // 2 :][-60:]
+    words = [line for line in sample[: len(sample) - len(data)] if not _has_number(line)]
     fallback = None
     for delimiter in _DELIMITERS:
-        rows = [split_line(line[:5_000], delimiter) for line in sample]
+        if delimiter == "," and _has_decimal_commas(data, words[-1] if words else ""):
+            continue
+        rows = [split_line(line, delimiter) for line in data]
         widths = Counter(len(cells) for cells in rows if len(cells) > 1)
         if 2 * widths.total() < len(rows) or not widths:
             continue
@@ -157,6 +163,18 @@ def _quoted_cells(lines: Iterator[str], delimiter: str) -> list[str]:
 def _end_of_file() -> str:
     """Reached only when the parser runs off the end of the file inside a quote."""
     raise csv.Error
+
+
+def _has_number(line: str) -> bool:
+    return any(map(is_number, re.split(r'[\s,;|"]+', line)))
+
+
+def _has_decimal_commas(data: list[str], header: str) -> bool:
+    """Whether spaces part the cells, and every comma lies within a number."""
+    rows = [line.split() for line in data]
+    with_commas = [cell for cells in rows for cell in cells if "," in cell]
+    is_spaced = bool(with_commas) and all(len(cells) > 1 for cells in rows)
+    return is_spaced and "," not in header and all(map(is_number, with_commas))
 
 
 def _is_debris(cell: str, delimiter: str) -> bool:

@@ -50,8 +50,11 @@ def _value(section: str, name: str, value: Any) -> str:
         return "built-in"
     if not isinstance(value, int | float):
         return printable(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
-    model: Any = Case.model_fields[section].annotation
-    held, shown = units_of(model, name)
+    try:
+        model: Any = Case.model_fields[section].annotation
+        held, shown = units_of(model, name)
+    except KeyError:  # a setting of the version that wrote the file
+        held = shown = None
     if held is None or shown is None or shown == "1":
         return f"{value:.10g}"
     return f"{convert(value, held, shown):.10g} {'K' if shown == KELVIN_DIFFERENCE else shown}"

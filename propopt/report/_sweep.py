@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from propopt.case._fields import KELVIN_DIFFERENCE
 from propopt.report._display import error_percent, fixed, labels, largest, listed, printable
 from propopt.report._tables import Table, filled
 from propopt.report._trust import ANSWERED
@@ -14,7 +15,6 @@ from surrogatekit._units import convert
 
 DOUBT_MARK = "*"
 DOUBT_NOTE = f"{DOUBT_MARK} Not validated, or not verified as optimal."
-_TEMPERATURE_DIFFERENCE = "delta_degC"
 _MOST_MESSAGES = 3
 
 
@@ -60,8 +60,8 @@ def axes_of(sweep: xr.Dataset) -> list[Axis]:
     for dimension in sweep.attrs["swept"].split():
         attrs, values = sweep[dimension].attrs, sweep[dimension].values.astype(float)
         unit = attrs.get("shown_units", attrs["units"])
-        symbol = {"1": "", _TEMPERATURE_DIFFERENCE: "K"}.get(unit, unit)
-        difference = _TEMPERATURE_DIFFERENCE in (unit, attrs["units"])
+        symbol = {"1": "", KELVIN_DIFFERENCE: "K"}.get(unit, unit)
+        difference = KELVIN_DIFFERENCE in (unit, attrs["units"])
         values = convert(values, attrs["units"], unit, difference=difference)
         axes.append(Axis(printable(attrs["long_name"]), symbol, values))
     return axes

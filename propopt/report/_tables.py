@@ -75,13 +75,15 @@ def savings(results: xr.Dataset) -> Table:
         return fixed(100 * (new / old - 1), 2, signed=True)
 
     ours = [change(a.fuel, b.fuel) + mark for (a, b), mark in zip(pairs, marks, strict=True)]
+    paper = filled({"paper (%)": (change(a.paper_fuel, b.paper_fuel) for a, b in pairs)})
+    notes = ["* Rests on an answer that is not a validated optimum."] if any(marks) else []
+    if paper:
+        notes.append("Ours rest on open stand-ins for the paper's models, and assumed durations.")
     return Table(
         "Change in fuel between configurations",
         {"configuration": [a.name for a, _ in pairs], "against": [b.name for _, b in pairs]},
-        filled(
-            {"ours (%)": ours, "paper (%)": (change(a.paper_fuel, b.paper_fuel) for a, b in pairs)}
-        ),
-        ["* Rests on an answer that is not a validated optimum."] if any(marks) else [],
+        {"ours (%)": ours, **paper},
+        notes,
     )
 
 

@@ -72,7 +72,7 @@ def headline(results: xr.Dataset) -> str:
     least, everything = best(results), outcomes(results)
     if least is None:
         if all(outcome.status == "infeasible" for outcome in everything):
-            return "No answer: no configuration studied can fly this mission within its limits."
+            return "No answer: this mission is infeasible for every configuration studied."
         return "No answer: no configuration studied gave a usable operating point."
     answers = {outcome.name: outcome for outcome in everything if outcome.answered}
     sentence = f"{least.label} needs {least.fuel:.2f} kg of hydrogen"

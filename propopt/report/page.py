@@ -12,13 +12,13 @@ import xarray as xr
 from propopt.plant.quantities import CONTROLS
 from propopt.report import _case, _sweep, _tables, _trust, figures
 from propopt.report._tables import Table
+from propopt.studies.schema import MISSION
 from surrogatekit._files import atomic_path
 
 __all__ = ["write_report"]
 
 _MOST_POINTS = 60
 _MOST_LIMITS = 100
-_MISSION = ("altitude", "mach", "isa_deviation", "duration", "power", "aux_power", "aux_bleed")
 _POWERS = ("fuel_flow", "shaft_power", "stack_power", "battery_power", "state_of_charge")
 _STATES = (
     "stack_inlet_temperature",
@@ -87,7 +87,7 @@ def _page(
         surrogates=_tables.surrogates(results),
         components=_tables.components(results),
         solvers=_tables.solvers(results, claims=True),
-        mission=_tables.by_point("Mission", results, _MISSION, results.sizes["point"]),
+        mission=_tables.by_point("Mission", results, MISSION, results.sizes["point"]),
         settings=_case.settings(case),
         sweep=None if sweep is None else _sweep.findings(sweep),
         sweep_validation=None if sweep is None else _sweep.validation(sweep),

@@ -21,6 +21,8 @@ INK, MUTED, FAINT = "#222222", "#666666", "#E6E6E6"
 MOST_NAMED_POINTS = 12
 _LEGEND_ROW = 0.21
 
+Style = dict[str, Any]  # keywords for Matplotlib
+
 
 class Chart(NamedTuple):
     figure: Figure
@@ -61,7 +63,8 @@ def key(outcome: Outcome) -> Line2D:
 
 
 def symbol(label: str, **style: Any) -> Line2D:
-    return Line2D([], [], label=label, **{"color": INK, "linestyle": "", "lw": 1.2} | style)
+    plain: Style = {"color": INK, "linestyle": "", "lw": 1.2}
+    return Line2D([], [], label=label, **plain | style)
 
 
 def panels(
@@ -77,9 +80,7 @@ def panels(
     gap: tuple[float, float] = (0.8, 0.45),
 ) -> tuple[Figure, list[Axes]]:
     """A grid of panels, each `height` high, with `gap` across and down, under a legend."""
-    longest = max((len(str(entry.get_label())) for entry in legend), default=0)
-    most_across = max(1, int((WIDTH - 0.2) / (0.068 * longest + 0.55)))
-    legend_rows = -(-len(legend) // most_across)
+    legend_rows = _legend_rows([len(str(entry.get_label())) for entry in legend])
     top += legend_rows * _LEGEND_ROW + (0.08 if legend else 0)
     total = top + rows * height + (rows - 1) * gap[1] + bottom
     width = (WIDTH - left - right - (columns - 1) * gap[0]) / columns
@@ -88,10 +89,9 @@ def panels(
     for row, column in np.ndindex(rows, columns):
         x, y = left + column * (width + gap[0]), total - top - height - row * (height + gap[1])
         axes = figure.add_axes((x / WIDTH, y / total, width / WIDTH, height / total))
-        axes.yaxis.set_label_coords(-0.48 / width, 0.5)
         axes.xaxis.set_label_coords(0.5, -0.25 / height)
-        for axis, length in ((axes.xaxis, width / 0.7), (axes.yaxis, height / 0.35)):
-            axis.set_major_locator(MaxNLocator(max(3, int(length)), steps=[1, 2, 2.5, 5, 10]))
+        for axis, length in ((axes.xaxis, width / 0.6), (axes.yaxis, height / 0.24)):
+            axis.set_major_locator(MaxNLocator(max(3, int(length)), steps=[1, 2, 5, 10]))
         grid.append(axes)
     if legend:
         across = -(-len(legend) // legend_rows)
@@ -99,6 +99,26 @@ def panels(
             handles=legend, loc="upper center", ncols=across, fontsize=8.5, columnspacing=1.4
         )
     return figure, grid
+
+
+def _legend_rows(letters: list[int]) -> int:
+    """The fewest rows in which labels of these lengths fit across the figure."""
+    for rows in range(1, len(letters)):
+        columns = np.array_split(letters, -(-len(letters) // rows))
+        if sum(0.066 * column.max() + 0.5 for column in columns) < WIDTH - 0.2:
+            return rows
+    return len(letters)
+
+
+def place_labels(figure: Figure) -> None:
+    """Set each vertical label beside its ticks by counting letters, which beats measuring them."""
+    for axes in figure.axes:
+        if axes.name == "rectilinear":
+            ticks = axes.yaxis.get_major_formatter().format_ticks(
+                list(axes.yaxis.get_majorticklocs())
+            )
+            room = 0.1 + 0.068 * max(map(len, ticks), default=0)
+            axes.yaxis.set_label_coords(-room / (axes.get_position().width * WIDTH), 0.5)
 
 
 def point_axis(axes: Axes, results: xr.Dataset, *, labelled: bool = True) -> None:
@@ -115,7 +135,7 @@ def point_axis(axes: Axes, results: xr.Dataset, *, labelled: bool = True) -> Non
             axes.axvspan(number - 0.5, number + 0.5, color="#F5F5F5", linewidth=0, zorder=0)
         if labelled:
             ticks = [short_name(name, k, 14) for k, name in enumerate(names, 1)]
-            slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+            slant: Style = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
             axes.set_xticks(range(1, len(names) + 1), ticks, **(slant if len(names) > 2 else {}))
     if not labelled:
         axes.set_xticks([])
@@ -123,7 +143,7 @@ def point_axis(axes: Axes, results: xr.Dataset, *, labelled: bool = True) -> Non
 
 def point_margin(results: xr.Dataset) -> float:
     """The room that `point_axis` needs under a panel."""
-    return 0.8 if 2 < results.sizes["point"] <= MOST_NAMED_POINTS else 0.55
+    return 0.85 if 2 < results.sizes["point"] <= MOST_NAMED_POINTS else 0.55
 
 
 def category_axis(axes: Axes, names: Sequence[str], *, labelled: bool = True) -> None:
@@ -131,8 +151,8 @@ def category_axis(axes: Axes, names: Sequence[str], *, labelled: bool = True) ->
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.set_yticks(range(len(names)) if labelled else [], names if labelled else [])
     axes.grid(False, axis="y")
-    for row in range(1, len(names), 2):
-        axes.axhspan(row - 0.5, row + 0.5, color="#F5F5F5", linewidth=0, zorder=0)
+    for row in range(1, len(names)):
+        axes.axhline(row - 0.5, color="#CCCCCC", linewidth=0.6, zorder=1)
 
 
 def offsets(count: int, spread: float = 0.7) -> np.ndarray:

@@ -5,7 +5,7 @@ import xarray as xr
 
 from propopt.report._display import labels
 from propopt.report.figures import _canvas as canvas
-from propopt.report.figures._canvas import LOOKS, MOST_NAMED_POINTS, Chart
+from propopt.report.figures._canvas import LOOKS, MOST_NAMED_POINTS, Chart, Style
 
 
 def limits(results: xr.Dataset) -> Chart | None:
@@ -31,7 +31,7 @@ def limits(results: xr.Dataset) -> Chart | None:
         zip(canvas.offsets(len(rows), 0.8), rows.values(), strict=True)
     ):
         look = LOOKS[outcome.name]
-        dots = {"color": look.color, "marker": look.marker, "linestyle": ""}
+        dots: Style = {"color": look.color, "marker": look.marker, "linestyle": ""}
         points, places = np.nonzero(binds[k][:, order])
         if few:
             where.plot(points + 1 + shift, places, **dots)

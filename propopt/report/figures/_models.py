@@ -1,9 +1,11 @@
 """The surrogates against the components that they stand for."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -19,9 +21,9 @@ from propopt.report._display import (
 )
 from propopt.report._trust import Outcome
 from propopt.report.figures import _canvas as canvas
-from propopt.report.figures._canvas import FAINT, INK, LOOKS, MUTED, WIDTH, Chart
+from propopt.report.figures._canvas import FAINT, INK, LOOKS, MUTED, WIDTH, Chart, Style
 
-_BAND = 0.02
+_BAND = 0.05
 _MOST_MARKERS = 16  # of one configuration in one panel
 _SURFACES = {
     "turbine": ("Turbine shaft power", "burner hydrogen", "steam"),
@@ -33,20 +35,23 @@ def surfaces(results: xr.Dataset) -> Chart | None:
     if np.isnan(results["turbine_surface_fit"].values).all():
         return None
     figure = Figure(figsize=(WIDTH, 3.7))
-    legend: list = [Patch(fc="#BBBBBB", label="single fit")]
+    legend: list[Artist] = [Patch(fc="#BBBBBB", label="single fit")]
     for k, (component, (title, *inputs)) in enumerate(_SURFACES.items()):
         x, y, fit, physics = (
             shown(results[f"{component}_surface_{part}"]) for part in ("x", "y", "fit", "physics")
         )
         grid = np.meshgrid(x, y, indexing="ij")
-        axes = figure.add_axes((0.05 + 0.5 * k, 0.07, 0.44, 0.8), projection="3d")
+        axes: Any = figure.add_axes((0.05 + 0.5 * k, 0.07, 0.44, 0.8), projection="3d")
         axes.plot_surface(*grid, fit, color="#BBBBBB", ec="white", lw=0.4, alpha=0.7, shade=False)
         if np.isfinite(physics).any():
             axes.plot(grid[0].ravel(), grid[1].ravel(), physics.ravel(), "o", color=INK, ms=2.5)
             title += f": largest gap {largest(fit - physics):.2g} kW"
             legend[1:] = [canvas.symbol("built-in physics", marker="o", markersize=3)]
         axes.set(xlabel=f"{inputs[0]} (g/s)", ylabel=f"{inputs[1]} (g/s)", zlabel="power (kW)")
-        axes.view_init(22, -125)
+        axes.view_init(24, -130)
+        # A surface that rises away from the reader is never seen edge-on.
+        axes.xaxis.set_inverted(bool(fit[0].mean() > fit[-1].mean()))
+        axes.yaxis.set_inverted(bool(fit[:, 0].mean() > fit[:, -1].mean()))
         for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
             axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
             axis.set_pane_color("white")
@@ -74,7 +79,9 @@ def parity_stack(results: xr.Dataset) -> Chart | None:
 def _parity(results: xr.Dataset, title: str) -> Chart | None:
     outputs = results["output"].values
     rows = canvas.answered(results, outputs[0])
-    if not rows:
+    # Ask the component: turbine-only has checked values even beside a turbine that is a table.
+    checked = results["can_be_validated"].sel(component=results["output_component"].values).values
+    if not rows or not checked.any():
         return None
     legend = [
         *map(canvas.key, rows.values()),
@@ -83,14 +90,14 @@ def _parity(results: xr.Dataset, title: str) -> Chart | None:
         Patch(fc=FAINT, label=f"within {100 * _BAND:g} %"),
     ]
     figure, grid = canvas.panels(
-        -(-len(outputs) // 4), 4, 1.3, legend=legend, top=0.5, left=0.65, gap=(0.68, 1.0)
+        -(-len(outputs) // 4), 4, 1.3, legend=legend, top=0.42, left=0.65, gap=(0.68, 1.0)
     )
     for k, (axes, name) in enumerate(zip(grid, outputs, strict=True)):
         axes.set_title(textwrap.fill(capitalised(results[name].attrs["long_name"]), 21), size=8)
-        if np.isnan(results[f"checked_{name}"].values[list(rows)]).all():
-            canvas.remark(axes, "not validated:\ncannot be called")
-        else:
+        if checked[k]:
             _parity_panel(axes, results, k, rows)
+        else:
+            canvas.remark(axes, "not validated:\ncannot be called")
     caption = (
         "Each model against its component, at the optimum's inputs. Open markers show what the "
         "single fit, the paper's method, predicts there. Each panel gives its largest errors."
@@ -110,13 +117,13 @@ def _parity_panel(axes: Axes, results: xr.Dataset, output: int, rows: dict[int, 
     single = actual + np.abs(actual) * single_error
     for row, outcome in rows.items():
         look, kept = LOOKS[outcome.name], _telling(actual[row], single_error[row], final_error[row])
-        style = {"color": look.color, "marker": look.marker, "linestyle": ""}
+        style: Style = {"color": look.color, "marker": look.marker, "linestyle": ""}
         axes.plot(actual[row, kept], single[row, kept], ms=5.5, mfc="none", mew=0.6, **style)
         axes.plot(actual[row, kept], final[row, kept], ms=2.8, mew=0, **style)
 
     drawn = np.array([actual, final, single])[:, list(rows)]
     low, high = np.nanmin(drawn), np.nanmax(drawn)
-    pad = max(0.1 * (high - low), 2 * _BAND * abs(high), 10.0**-unit.decimals)
+    pad = max(0.1 * (high - low), _BAND * abs(high), 10.0**-unit.decimals)
     span = np.array([low - pad, high + pad])
     axes.fill_between(span, span * (1 - _BAND), span * (1 + _BAND), color=FAINT, lw=0, zorder=0)
     axes.plot(span, span, color=MUTED, linewidth=0.6, zorder=1)

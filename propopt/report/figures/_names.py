@@ -28,7 +28,9 @@ def fonts_for(text: str) -> tuple[str, ...]:
 
 
 def _width(text: str) -> int:
-    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)
+    """In ordinary letters."""
+    wide = [unicodedata.east_asian_width(c) in ("W", "F") or c in "MWmw@%" for c in text]
+    return len(text) + round(0.7 * sum(wide))
 
 
 @lru_cache(maxsize=256)

@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 from propopt.report._display import capitalised, shown, unit_of
 from propopt.report._trust import Outcome
 from propopt.report.figures import _canvas as canvas
-from propopt.report.figures._canvas import INK, LOOKS, MOST_NAMED_POINTS, MUTED, Chart
+from propopt.report.figures._canvas import INK, LOOKS, MOST_NAMED_POINTS, MUTED, Chart, Style
 from propopt.report.figures._names import short_name
 
 _TIME = "time (min)"
+_MOST_LABELLED_BARS = 9
 _LETTERS_ACROSS = 45  # of a phase's name, in a half-width panel
 
 
@@ -32,13 +33,14 @@ def mission(results: xr.Dataset) -> Chart:
                 axes.stairs(values, np.arange(len(values) + 1) + 0.5, color=MUTED, fill=True)
             else:
                 bars = axes.bar(np.arange(len(values)) + 1, values, 0.6, color=MUTED)
-                axes.bar_label(bars, fmt="%.0f", size=7, padding=1)
+                if len(values) <= _MOST_LABELLED_BARS:
+                    axes.bar_label(bars, fmt="%.0f", size=7, padding=1)
                 axes.margins(y=0.15)
             canvas.point_axis(axes, results)
         _describe(axes, results[name])
     shares = np.diff(minutes) / minutes[-1]
     for k in np.flatnonzero(shares > 0.1):
-        label = short_name(results["point"].values[k], k + 1, int(shares[k] * _LETTERS_ACROSS))
+        label = short_name(results["point"].values[k], int(k) + 1, int(shares[k] * _LETTERS_ACROSS))
         place = minutes[k : k + 2].mean(), shown(results["altitude"])[k]
         grid[0].annotate(label, place, (0, 3), textcoords="offset points", ha="center", size=7.5)
     caption = "Each flight point is a steady phase, held for its duration. Power is for one engine."
@@ -55,7 +57,7 @@ def power_split(results: xr.Dataset) -> Chart | None:
     caption = "Where the power comes from (left), and where the hydrogen goes (right)."
     if "battery_power" in powers:
         caption += " Battery power is positive when it discharges."
-    return figure and Chart(figure, "Power split and fuel flows", caption)
+    return None if figure is None else Chart(figure, "Power split and fuel flows", caption)
 
 
 def bypass(results: xr.Dataset) -> Chart | None:
@@ -65,14 +67,16 @@ def bypass(results: xr.Dataset) -> Chart | None:
         "The share of each cold stream that is led around its heat exchanger, and the stack "
         "temperatures that result. Without valves the share is zero."
     )
-    return figure and Chart(figure, "Bypass openings and stack temperature", caption)
+    return (
+        None if figure is None else Chart(figure, "Bypass openings and stack temperature", caption)
+    )
 
 
 def off_gas(results: xr.Dataset) -> Chart | None:
     names = ["return_hydrogen", "steam", "return_fuel_temperature", "return_air_temperature"]
     figure = _by_point(results, names, canvas.answered(results, "stack_power"))
     caption = "What the stack sends on to the burner, and how hot it is after the heat exchangers."
-    return figure and Chart(figure, "Off-gas", caption)
+    return None if figure is None else Chart(figure, "Off-gas", caption)
 
 
 def state_of_charge(results: xr.Dataset) -> Chart | None:
@@ -80,7 +84,7 @@ def state_of_charge(results: xr.Dataset) -> Chart | None:
     if not rows:
         return None
     battery = json.loads(results.attrs["case"])["battery"]
-    bound = {"color": MUTED, "linestyle": ":", "linewidth": 1.2}
+    bound: Style = {"color": MUTED, "linestyle": ":", "linewidth": 1.2}
     legend = [*map(canvas.key, rows.values()), canvas.symbol("allowed range", **bound)]
     figure, (axes,) = canvas.panels(1, 1, 2.0, legend=legend, top=0.1)
     for name in ("min_charge", "max_charge"):
@@ -120,6 +124,8 @@ def _by_point(results: xr.Dataset, names: list[str], rows: Mapping[int, Outcome]
                 axes.plot(numbers, values, color=look.color, linestyle=look.linestyle, lw=1.1)
             else:
                 axes.plot(numbers + shift, values, color=look.color, marker=look.marker, ls="")
+        if unit_of(results[name]).symbol != "K":
+            axes.update_datalim([(1, 0)])
         _widen_if_flat(axes, unit_of(results[name]).decimals)
         canvas.point_axis(axes, results, labelled=k >= len(names) - columns)
         _describe(axes, results[name])

@@ -84,7 +84,7 @@ def _fuel_cell(axes: Axes, state: _State) -> None:
         "fuel utilisation {fuel_utilisation}, air utilisation {air_utilisation}",
     )
     _unit(axes, (13, 27, 20, 10), "Air exchanger", air)
-    _unit(axes, (47, 27, 20, 10), "Hydrogen exchanger", hydrogen)
+    _unit(axes, (45, 27, 22, 10), "Hydrogen exchanger", hydrogen)
     _unit(axes, (77, 27, 11, 10), "Tank", state(state.tank_temperature, "{tank_pressure}"))
     _unit(axes, (13, 2, 54, 11), "Fuel cell stack", stack)
 

@@ -1,9 +1,11 @@
 """From a figure's name to its bytes."""
 
 import io
+import logging
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
@@ -11,7 +13,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from propopt.report.figures import _fuel, _limits, _models, _operation, _plant, _search, _sweep
-from propopt.report.figures._canvas import Chart
+from propopt.report.figures._canvas import Chart, place_labels
 from propopt.report.figures._names import fonts_for
 from surrogatekit._style import STYLE
 
@@ -53,17 +55,30 @@ _ONE_AT_A_TIME = threading.Lock()  # Matplotlib's settings belong to the whole p
 def render(name: str, dataset: xr.Dataset) -> tuple[str, str, bytes, bytes] | None:
     """The title, the caption, the PNG and the SVG."""
     names = [str(n) for dim in _USERS_NAMES if dim in dataset.dims for n in dataset[dim].values]
-    with _ONE_AT_A_TIME, warnings.catch_warnings(), mpl.rc_context():
+    with _ONE_AT_A_TIME, _quiet_about_fonts(), mpl.rc_context():
         mpl.rcdefaults()  # the fixed margins would not hold a user's larger fonts
         mpl.rcParams.update(_STYLE | {"font.family": ["sans-serif", *fonts_for("".join(names))]})
-        # Such a name keeps its number in the PNG, and is whole in the SVG.
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         chart = _DRAW[name](dataset)
         if chart is None:
             return None
+        place_labels(chart.figure)
         png = _encoded(chart.figure, "png", {"Software": None})
         svg = _encoded(chart.figure, "svg", {"Date": None, "Creator": None, "Title": chart.title})
     return chart.title, chart.caption, png, svg
+
+
+@contextmanager
+def _quiet_about_fonts() -> Iterator[None]:
+    """A name that no font can draw is whole in the SVG, and a fallback font need have no bold."""
+    logger = logging.getLogger("matplotlib.font_manager")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+            yield
+    finally:
+        logger.setLevel(level)
 
 
 def _encoded(figure: Figure, suffix: str, metadata: dict[str, str | None]) -> bytes:

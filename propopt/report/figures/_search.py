@@ -8,7 +8,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from propopt.report._trust import outcomes
 from propopt.report.figures import _canvas as canvas
-from propopt.report.figures._canvas import INK, LOOKS, MUTED, Chart
+from propopt.report.figures._canvas import INK, LOOKS, MUTED, Chart, Style
 from propopt.report.figures._names import short_name
 from surrogatekit._style import COLORS
 
@@ -20,23 +20,30 @@ def refinement(results: xr.Dataset) -> Chart | None:
     rows = {row: o for row, o in enumerate(outcomes(results)) if np.isfinite(fuel[row]).any()}
     if not rows:
         return None
-    bound = {"color": INK, "linestyle": ":", "linewidth": 1.0}
+    bound: Style = {"color": INK, "linestyle": ":", "linewidth": 1.0}
     legend = [*map(canvas.key, rows.values()), canvas.symbol("tolerance", **bound)]
     figure, (left, right) = canvas.panels(1, 2, 2.0, legend=legend, left=0.75, gap=(0.9, 0))
     errors = 100 * np.maximum(results["round_model_error"].values, _SMALLEST_GAP)
     tolerance = 100 * results.attrs["tolerance"]
+    gaps: list[float] = []
     for row, outcome in rows.items():
-        style = LOOKS[outcome.name]._asdict() | {"linewidth": 1.1, "markersize": 4}
+        style: Style = LOOKS[outcome.name]._asdict() | {"linewidth": 1.1, "markersize": 4}
         left.plot(np.arange(errors.shape[1]) + 1, errors[row], **style)
-        last = fuel[row][np.isfinite(fuel[row])][-1]
-        right.plot(results["round_calls"].values[row], 100 * (fuel[row] / last - 1), **style)
+        known = np.flatnonzero(np.isfinite(fuel[row]))
+        gap = 100 * np.maximum(
+            np.abs(fuel[row, known[:-1]] / fuel[row, known[-1]] - 1), _SMALLEST_GAP
+        )
+        right.plot(results["round_calls"].values[row, known[:-1]], gap, **style)
+        gaps.extend(gap)
     left.axhline(tolerance, **bound)
     canvas.logarithmic(left, "y", [*errors[np.isfinite(errors)], tolerance])
     left.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     left.set(title="Largest model error", xlabel="round (number)", ylabel="%")
-    right.set(title="Fuel against the last round's", xlabel="component calls (count)", ylabel="%")
+    right.set(title="Gap to the last round's fuel", xlabel="component calls (count)", ylabel="%")
     right.set_xlim(left=0)
-    right.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z.3g}"))
+    canvas.logarithmic(right, "y", gaps)
+    if not gaps:
+        canvas.remark(right, "there was one round")
     caption = "Each round refits the models around the current point, and solves again."
     if any(outcome.name == "constant-hybridization" for outcome in rows.values()):
         caption += " The rounds of constant-hybridization include the search for its share."

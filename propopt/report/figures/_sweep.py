@@ -12,10 +12,10 @@ from matplotlib.lines import Line2D
 from propopt.report._display import listed
 from propopt.report._sweep import Axis, Cells, axes_of, cells_of
 from propopt.report.figures import _canvas as canvas
-from propopt.report.figures._canvas import INK, LOOKS, MUTED, Chart
+from propopt.report.figures._canvas import INK, LOOKS, MUTED, Chart, Style
 
-_NO_ANSWER = {"infeasible": "x", "failed": "s", "pending": "."}
-_DOUBTFUL = {"marker": "o", "color": INK, "mfc": "none", "mew": 0.8, "linestyle": ""}
+_NO_ANSWER = {"infeasible": "x", "failed": "s", "pending": "_"}
+_DOUBTFUL: Style = {"marker": (5, 2), "color": INK, "mew": 0.8, "linestyle": ""}
 _MOST_LABELLED = 12  # cells along a side
 
 
@@ -45,13 +45,17 @@ def _curves(field: Axis, parts: list[Cells], legend: list[Line2D]) -> Figure:
     for cells in parts:
         look = LOOKS[cells.name]
         axes.plot(field.values[order], cells.fuel[order], **look._asdict())
-        axes.plot(field.values[cells.doubtful], cells.fuel[cells.doubtful], ms=10, **_DOUBTFUL)
+        axes.plot(field.values[cells.doubtful], cells.fuel[cells.doubtful], ms=8, **_DOUBTFUL)
         if np.isfinite(cells.reference):
             axes.axhline(cells.reference, color=look.color, linestyle=":", linewidth=1.2)
         strips += int(np.isnan(cells.fuel).any())
         for status, marker in _NO_ANSWER.items():
             x = field.values[cells.status == status]
-            style = {"color": look.color, "mfc": "none", "transform": axes.get_xaxis_transform()}
+            style: Style = {
+                "color": look.color,
+                "mfc": "none",
+                "transform": axes.get_xaxis_transform(),
+            }
             axes.plot(x, np.full(len(x), 0.045 * strips), marker, ms=6, **style)
     # Cells without an answer sit in strips under the curves, where no fuel can be read off.
     low, high = axes.get_ylim()
@@ -67,10 +71,17 @@ def _maps(fields: list[Axis], parts: list[Cells], legend: list[Line2D]) -> Figur
     across, down = fields[0::2][::-1], fields[1::2][::-1]
     order = [*range(1, len(fields), 2)[::-1], *range(0, len(fields), 2)[::-1]]
     shape = [int(np.prod([len(field.values) for field in side])) for side in (down, across)]
-    height = float(np.clip(0.24 * shape[0], 1.7, 3.2))
-    left = 0.5 + 0.07 * max(map(len, _ticks(down)))
+    height = float(np.clip(0.24 * shape[0], 2.0, 3.2))
+    left = 0.5 + 0.07 * max(map(len, _ticks(down, " | ")))
     figure, grid = canvas.panels(
-        len(parts), 1, height, legend=legend, left=left + 0.15, right=1.15, gap=(0, 0.9)
+        len(parts),
+        1,
+        height,
+        legend=legend,
+        left=left + 0.15,
+        right=1.15,
+        bottom=0.65,
+        gap=(0, 0.95),
     )
     for axes, cells in zip(grid, parts, strict=True):
         fuel, status, doubtful = (
@@ -78,13 +89,16 @@ def _maps(fields: list[Axis], parts: list[Cells], legend: list[Line2D]) -> Figur
             for part in (cells.fuel, cells.status, cells.doubtful)
         )
         _map(axes, cells._replace(fuel=fuel, status=status, doubtful=doubtful))
-        for axis, side, room in ((axes.xaxis, across, 70), (axes.yaxis, down, 0)):
-            ticks = _ticks(side)
-            most = room // (max(map(len, ticks)) + 2) if room else _MOST_LABELLED
+        longest = max(len(tick) for field in across for tick in field.ticks)
+        for axis, ticks, most in (
+            (axes.xaxis, _ticks(across, "\n"), 75 // (longest + 1)),
+            (axes.yaxis, _ticks(down, " | "), _MOST_LABELLED),
+        ):
             every = -(-len(ticks) // most)
             axis.set_ticks(range(0, len(ticks), every), ticks[::every])
-            axis.set_label_text((" | " if room else " |\n").join(f.label for f in side), size=8)
-        axes.yaxis.set_label_coords((0.3 - left) / (canvas.WIDTH - left - 1.3), 0.5)
+        axes.set_xlabel(" over ".join(field.label for field in across), size=8)
+        axes.set_ylabel(" |\n".join(field.label for field in down), size=8)
+        axes.xaxis.set_label_coords(0.5, -(0.1 + 0.14 * len(across)) / height)
         for draw, side in ((axes.axvline, across), (axes.axhline, down)):
             for block in range(1, len(side[0].values) if len(side) > 1 else 0):
                 draw(block * len(side[1].values) - 0.5, color="white", linewidth=3)
@@ -115,13 +129,13 @@ def _map(axes: Axes, cells: Cells) -> None:
         y, x = np.nonzero(cells.status == status)
         axes.plot(x, y, marker, color=INK, mfc="none", markersize=size)
     labelled = max(rows, columns) <= _MOST_LABELLED
-    y, x = np.nonzero(cells.doubtful)
-    axes.plot(x + 0.42 * labelled, y + 0.25 * labelled, markersize=size * 0.6, **_DOUBTFUL)
+    y, x = np.nonzero(cells.doubtful & (not labelled))
+    axes.plot(x, y, markersize=size, **_DOUBTFUL)
     for row, column in np.argwhere(np.isfinite(cells.fuel) & labelled):
-        fuel = cells.fuel[row, column]
-        weight = "bold" if fuel < cells.reference else "normal"
-        axes.text(column, row, f"{fuel:.2f}", ha="center", va="center", size=7.5, weight=weight)
+        weight = "bold" if cells.fuel[row, column] < cells.reference else "normal"
+        text, letters = cells.text((row, column)), min(7.5, 80 / columns)
+        axes.text(column, row, text, ha="center", va="center", size=letters, weight=weight)
 
 
-def _ticks(side: list[Axis]) -> list[str]:
-    return [" | ".join(values) for values in product(*(field.ticks for field in side))]
+def _ticks(side: list[Axis], separator: str) -> list[str]:
+    return [separator.join(values) for values in product(*(field.ticks for field in side))]

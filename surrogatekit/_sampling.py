@@ -20,6 +20,7 @@ CRITERIA = ("ese", "maximin", "centermaximin", "correlation", "center", "random"
 _MAX_OPTIMISED_POINTS = 5_000
 _ESE_BY_DEFAULT_UP_TO = (1_000, 12)
 _MAX_CANDIDATE_CELLS = 10_000_000
+_MOST_TRIES_A_POINT = 10_000
 _CACHE_UP_TO_CELLS = 100_000
 _PAIRINGS_TRIED = 20
 
@@ -209,7 +210,7 @@ def _within(
     seed: int,
 ) -> np.ndarray:
     """Draw ever larger plans until enough of one falls in the region. A grid is only filtered."""
-    count, most = n, max(_MAX_CANDIDATE_CELLS // len(names), 4 * n)
+    count, most = n, max(min(_MAX_CANDIDATE_CELLS // len(names), _MOST_TRIES_A_POINT * n), 4 * n)
     while True:
         points = draw(count)
         points = points[_allowed(where, names, points)]

@@ -14,7 +14,7 @@ from .._limits import check_table_size
 from ._numbers import is_ambiguous, is_missing, is_number, proven_marks, to_floats
 from ._text import Row
 
-_BLOCK_CELLS = 100_000
+_BLOCK_CELLS = 4_000
 _SUMMARY = re.compile(r"(?i)((?:grand )?totals?|sum(?:me)?|mean|average|avg):?")
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -31,7 +31,7 @@ class Cells:
     def gather(cls, source: str, rows: Iterator[Row], width: int) -> "Cells":
         lines, blocks, count = [], [], 0
         # Python strings would take five times the memory, so each block is packed at once.
-        while block := list(islice(rows, max(_BLOCK_CELLS // width, 1))):
+        while block := list(islice(rows, max(_BLOCK_CELLS // width, 200))):
             count += len(block)
             check_table_size(source, count, width)
             lines.append(np.array([row.line for row in block]))

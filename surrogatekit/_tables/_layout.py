@@ -111,10 +111,12 @@ class Layout:
         with_numbers = [cells for cells in rows if any(map(is_number, cells))]
         # Only rows with names such as "#1" are left when every row looks like a comment.
         with_numbers = with_numbers or [r.cells for r in sample if re.match(r"#\d", r.text)]
-        # Titles come first, so later rows count for more.
+        # Titles come first and have no header of their width, so such rows count for less.
+        headed = {len(cells) for cells in rows[:20] if not any(map(is_number, cells))}
         votes: Counter[int] = Counter()
         for position, cells in enumerate(with_numbers or rows, 1):
-            votes[len(cells)] += position * max(sum(map(is_number, cells[:20])), 1)
+            numbers = max(sum(map(is_number, cells[:20])), 1)
+            votes[len(cells)] += position * numbers * (2 if len(cells) in headed else 1)
         self._width = max(votes, key=votes.__getitem__, default=0)
         typical = [cells for cells in with_numbers if len(cells) == self._width][-200:]
         for index, column in enumerate(zip(*typical, strict=True)):

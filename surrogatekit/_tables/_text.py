@@ -128,7 +128,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
             return line.split()
         return [word or quoted.replace('""', '"') for quoted, word in _WORD.findall(line)]
     if '"' not in line:
-        return [cell.strip() for cell in line.split(delimiter)]
+        return list(map(str.strip, line.split(delimiter)))
     return _quoted_cells(iter([line.strip("\r\n")[:100_000]]), delimiter)
 
 

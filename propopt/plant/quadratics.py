@@ -65,14 +65,17 @@ class Quadratic:
 Models = Sequence[Quadratic]  # one for each of INTERFACES
 
 
-def predict(models: Models, x: Array) -> Array:
-    """All component outputs at one flight point."""
-    pairs = zip(models, INTERFACES, strict=True)
-    return np.concatenate([model(x[interface.input_columns]) for model, interface in pairs])
+def predictions(models: Sequence[Models], x: Array) -> Array:
+    """OUTPUTS for each flight point, from its models and its row of variables."""
+    y = np.empty((len(x), len(OUTPUTS)))
+    for row, of_point in enumerate(models):
+        for model, interface in zip(of_point, INTERFACES, strict=True):
+            y[row, interface.output_columns] = model(x[row, interface.input_columns])
+    return y
 
 
 def output_slopes(models: Models, x: Array) -> Array:
-    """The Jacobian of `predict`."""
+    """The Jacobian of one flight point's outputs in its variables."""
     slopes = np.zeros((len(OUTPUTS), len(VARIABLES)))
     for model, interface in zip(models, INTERFACES, strict=True):
         linear = model.about(x[interface.input_columns]).coefficients[: len(interface.inputs)]
@@ -91,7 +94,7 @@ PACKED_SIZE = sum(len(i.inputs) + len(i.outputs) * i.terms for i in INTERFACES)
 
 
 def unpacked(numbers: ca.SX, x: dict[str, Scalar]) -> dict[str, Scalar]:
-    """`predict` on symbols."""
+    """One flight point's outputs, on symbols."""
     outputs = {}
     for interface in INTERFACES:
         inputs, count = len(interface.inputs), len(interface.outputs)

@@ -12,7 +12,7 @@ from propopt.physics.balances import Array
 from propopt.plant.coupling import numeric_coupling
 from propopt.plant.legs import data_rows
 from propopt.plant.mission_problem import state_of_charge
-from propopt.plant.quadratics import predict
+from propopt.plant.quadratics import predictions
 from propopt.plant.quantities import INTERFACES, OUTPUTS
 from propopt.studies import limits
 from propopt.studies.bench import Bench
@@ -128,7 +128,7 @@ def _validated(case: Case, optimum: Optimum, bench: Bench, fits: Surrogates | No
         values["state_of_charge"] = state_of_charge(legs, x, optimum.battery)
     if fits is not None:
         models = [[fit.quadratic for fit in row] for row in fits.fits]
-        single = np.array([predict(*pair) for pair in zip(models, x, strict=True)])
+        single = predictions(models, x)
         values["single_fit_error"] = np.sign(single - checked) * bench.gaps(single, checked)
 
     answer = Answer(values, optimum.solution.start)

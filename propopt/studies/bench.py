@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from propopt.studies.surrogates import Surrogates
 
 # Slopes come from runs this far apart, in widths of the sampled region: near enough to be exact
 # for the optimum's sake, and far enough to survive a simulator that prints five digits.
-PROBE_STEP = 0.02
+_PROBE_STEP = 0.02
+_NUDGES = 0.0, 1e-6, 3e-6, 1e-5, 3e-5
 _NEAREST_RUNS = 200
 _TRUST_IN_OLD_MODEL = 1e-2
 
@@ -35,13 +37,18 @@ class Site:
         good = np.isfinite(y).all(axis=1)
         self._x, self._y = np.vstack([self._x, x[good]]), np.vstack([self._y, y[good]])
 
-    def recall(self, x: Array) -> Array | None:
+    def recall(self, x: Array) -> Array:
+        """The outputs of an earlier run, or NaN."""
         rows = np.flatnonzero((self._x == x).all(axis=1))
-        return self._y[rows[0]] if rows.size else None
+        return self._y[rows[0]] if rows.size else np.full(self._y.shape[1], np.nan)
+
+    def nudged(self, x: Array, share: float) -> Array:
+        """Toward the runs that succeeded, which also keeps it within any bounds."""
+        return x + share * (self._x.mean(axis=0) - x) if share and len(self._x) else x
 
     def unexplored(self, x: Array) -> list[int]:
         """The inputs along which the runs near `x` do not yet give a slope."""
-        offsets = (self._x - x) / (self.width * PROBE_STEP)
+        offsets = (self._x - x) / (self.width * _PROBE_STEP)
         near = offsets[np.linalg.norm(offsets, axis=1) <= 3]
         coverage, missing = near.T @ near, []
         while len(missing) < len(x):
@@ -62,7 +69,7 @@ class Site:
         offsets = (self._x - x) / self.width
         distance = np.linalg.norm(offsets, axis=1)
         rows = np.argsort(distance, kind="stable")[:_NEAREST_RUNS]
-        weights = 1 / (distance[rows, None] ** 3 + PROBE_STEP**3)
+        weights = 1 / (distance[rows, None] ** 3 + _PROBE_STEP**3)
         misses = self._y[rows] - old(self._x[rows]) - (y - old.value)
         design = terms(offsets[rows]) * weights
         normal = design.T @ design + _TRUST_IN_OLD_MODEL * np.eye(design.shape[1])
@@ -78,7 +85,7 @@ class Bench:
         self.components = components_of(case)
         self.sites = [[Site(interface) for interface in INTERFACES] for _ in self.points]
         self.calls = 0
-        self.max_calls = case.study.max_calls or math.inf
+        self.max_calls: float = case.study.max_calls or math.inf
         self._floors = np.array([typical(name, case.design.power) for name in OUTPUTS]) / 100
         if surrogates is None:
             return
@@ -106,31 +113,59 @@ class Bench:
         return legs * sum(component.can_be_called for component in self.components)
 
     def calls_to_probe(self, legs: int) -> int:
-        """At most, counting the second try of a probe that fails."""
-        return 2 * legs * sum(len(c.interface.inputs) for c in self.components if c.can_be_called)
+        return legs * sum(len(c.interface.inputs) for c in self.components if c.can_be_called)
+
+    @contextmanager
+    def spending_half(self) -> Iterator[None]:
+        whole, self.max_calls = self.max_calls, (self.calls + self.max_calls) / 2
+        try:
+            yield
+        finally:
+            self.max_calls = whole
 
     def evaluate(self, rows: Sequence[int] | np.ndarray, x: Array) -> Array:
         """OUTPUTS for one row of variables at each of these flight points."""
         y = np.empty((len(x), len(OUTPUTS)))
         for k, interface in enumerate(INTERFACES):
-            y[:, interface.output_columns] = self.run(k, rows, x[:, interface.input_columns])
+            y[:, interface.output_columns] = self._run(k, rows, x[:, interface.input_columns])
         return y
 
-    def run(self, k: int, rows: Sequence[int] | np.ndarray, x: Array) -> Array:
-        """Component `k`, with one flight point for each row of its inputs."""
-        y = np.empty((len(x), len(INTERFACES[k].outputs)))
-        new = []
-        for place, row in enumerate(rows):
-            if (known := self.sites[row][k].recall(x[place])) is None:
-                new.append(place)
-            else:
-                y[place] = known
-        if new:
-            component = self.components[k]
-            y[new] = component.run([self.points[rows[place]] for place in new], x[new])[0]
-            self.calls += len(new) * component.can_be_called
+    def probe(self, rows: np.ndarray, x: Array, upper: Array) -> None:
+        """Run a short step along each input in which the runs near `x` give no slope yet."""
+        for k, interface in enumerate(INTERFACES):
+            owners, points = [], []
+            for row, centre, top in zip(
+                rows, *(a[:, interface.input_columns] for a in (x, upper)), strict=True
+            ):
+                site = self.sites[row][k]
+                for axis in site.unexplored(centre):
+                    step = _PROBE_STEP * site.width * np.eye(len(centre))[axis]
+                    owners.append(row)
+                    points.append(centre + step if (centre + step <= top).all() else centre - step)
+            if owners:
+                self._run(k, owners, np.array(points))
+
+    def refit(self, row: int, x: Array, y: Array) -> None:
+        for site, interface in zip(self.sites[row], INTERFACES, strict=True):
+            site.refit(x[interface.input_columns], y[interface.output_columns])
+
+    def _run(self, k: int, rows: Sequence[int] | np.ndarray, x: Array) -> Array:
+        """Component `k`, with one flight point for each row of its inputs.
+
+        Simulators often fail at one input and converge right beside it, so a failed run is
+        repeated a hair's breadth away.
+        """
+        component, sites = self.components[k], [self.sites[row][k] for row in rows]
+        y = np.array([site.recall(inputs) for site, inputs in zip(sites, x, strict=True)])
+        for nudge in _NUDGES:
+            new = np.flatnonzero(np.isnan(y).any(axis=1))
+            if not new.size or not self.affords(new.size * component.can_be_called):
+                break
+            inputs = np.array([sites[place].nudged(x[place], nudge) for place in new])
+            y[new] = component.run([self.points[rows[place]] for place in new], inputs)[0]
+            self.calls += new.size * component.can_be_called
             for place in new:
-                self.sites[rows[place]][k].add(x[place : place + 1], y[place : place + 1])
+                sites[place].add(x[place : place + 1], y[place : place + 1])
         return y
 
     def models(self, row: int) -> list[Quadratic]:

@@ -80,7 +80,10 @@ def optimise(case: Case, configuration: str, method: Method, start: Array | None
     if not most.feasible:
         return most
     share = most.solution.x[:, COLUMN["hybridization"]].min() * (1 - _SHARE_MARGIN)
-    best = method([leg.between("hybridization", share, share) for leg in legs], None, start)
+    held = [leg.between("hybridization", share, share) for leg in legs]
+    best = method(held, None, start)
+    if not best.feasible:  # it is a local minimum of the violation, for `most` reaches this share
+        best = method(held, None, most.solution.start)
     if not most.verified:
         best = replace(best, verified=False, remark=f"The largest share is unproven. {most.remark}")
     return replace(best, history=[*most.history, *best.history])
@@ -122,14 +125,18 @@ def ranks(legs: Sequence[Leg], solution: Solution, design_power: float) -> Array
 
 
 def better_of(
-    legs: Sequence[Leg], battery: Battery | None, design_power: float, *solutions: Solution
+    legs: Sequence[Leg],
+    battery: Battery | None,
+    design_power: float,
+    *solutions: Solution,
+    margin: float = 1e-8,
 ) -> np.ndarray:
     """For each leg, which solution to take. A battery's legs stand or fall together."""
     scores = np.array([ranks(legs, solution, design_power) for solution in solutions])
     if battery is not None:
         scores = np.broadcast_to((scores @ durations(legs))[:, None], scores.shape)
     # Ties go to the earlier solution, so that rounding does not pick the answer.
-    return np.asarray((scores <= scores.min(axis=0) + 1e-8).argmax(axis=0))
+    return np.asarray((scores <= scores.min(axis=0) + margin).argmax(axis=0))
 
 
 def chosen(solutions: Sequence[Solution], choice: np.ndarray) -> Solution:

@@ -71,7 +71,7 @@ def replay(optimum: Optimum, bench: Bench, tolerance: float) -> Replay:
         surprise = after[gained] - residuals[moved] - np.einsum("kij,kj->ki", slopes[moved], step)
         slopes[moved] += np.einsum("ki,kj->kij", surprise, step / (step**2).sum(1, keepdims=True))
         x[moved], y[moved], residuals[moved] = trial[gained], outputs[gained], after[gained]
-    unsteady = ~(np.abs(residuals).max(axis=1) <= tolerance / 10)
+    unsteady = ~(np.abs(residuals).max(axis=1) <= tolerance / 3)
     y[unsteady] = np.nan
 
     values = coupling.quantities(x, y, data)

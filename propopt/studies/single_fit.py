@@ -11,7 +11,7 @@ from propopt.physics.balances import Array
 from propopt.plant.block import quadratic_block
 from propopt.plant.legs import Leg
 from propopt.plant.mission_problem import MissionProblem, Solution, solve
-from propopt.plant.quadratics import packed, predict
+from propopt.plant.quadratics import packed, predictions
 from propopt.plant.quantities import COLUMN
 from propopt.studies.optimum import Optimum, durations
 from propopt.studies.surrogates import Surrogates
@@ -38,8 +38,7 @@ class SingleFit:
             optimum = replace(
                 optimum, solution=self.closest(legs, battery), verified=False
             ).confirmed()
-        rows = zip(self._models, optimum.solution.x, strict=True)
-        return replace(optimum, outputs=np.array([predict(models, x) for models, x in rows]))
+        return replace(optimum, outputs=predictions(self._models, optimum.solution.x))
 
     def closest(self, legs: Sequence[Leg], battery: Battery | None) -> Solution:
         """The optimum, or where there is none the least violation; not verified."""

@@ -23,9 +23,9 @@ from propopt.studies import results as results_file
 from propopt.studies.answer import Answer, solve_configuration
 from propopt.studies.crosscheck import crosscheck
 from propopt.studies.optimum import NoAnswer
-from propopt.studies.refinement import FEWEST_EVALUATIONS
 from propopt.studies.regions import REGIONS
 from propopt.studies.surrogates import Fit, Surrogates, prepare, site_key
+from propopt.studies.trust_region import FEWEST_EVALUATIONS
 from propopt.studies.turbine_only import solve_turbine_only
 from surrogatekit._errors import InputError
 from surrogatekit._executors import InlineExecutor

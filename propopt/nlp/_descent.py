@@ -2,48 +2,53 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from propopt.nlp._instance import Instance, directions
 from propopt.nlp._kernel import Floats
+from propopt.nlp._result import Point
 from propopt.nlp.backends._ipopt import CasadiIpopt
 from propopt.nlp.backends._model import scaled_model
 
-_OPTIONS = {"max_iter": 50, "mu_init": 1e-3, "tol": 1e-10, "honor_original_bounds": "yes"}
-_SECONDS = 10.0
+_OPTIONS = {"max_iter": 100, "mu_init": 1e-3, "tol": 1e-10}
+_CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
 
 
-def finds_better(
+class Search(NamedTuple):
+    found_better: bool
+    complete: bool  # Every descent converged in time.
+
+
+def search(
     instance: Instance,
-    x: Floats,
+    point: Point,
     reach: Floats,
     starts: Sequence[Floats],
-    multipliers: Floats,
     margin: float,
-) -> bool:
-    """Whether a point within `reach` of x beats it by `margin`.
+    seconds: float,
+) -> Search:
+    """Look within `reach` of the point for one that beats it by `margin`.
 
     IPOPT only proposes points: each is judged by our own evaluation.
     """
+    deadline, x = time.monotonic() + seconds, point.x
     f, g = instance.values(x)
-    sizes = instance.row_sizes(x, g)
-    allowed = np.maximum(instance.excess(g), 1e-11 * sizes)
-    for y in _candidates(instance, x, reach, starts):
+    allowed = np.maximum(instance.excess(g), 1e-9 * instance.row_sizes(x, g))
+
+    def is_better(y: Floats) -> bool:
         f_there, g_there = instance.values(y)
         excess = instance.excess(g_there)
-        # What the point's own violation could have bought does not count.
-        if np.all(excess <= allowed) and f_there + 2 * np.abs(multipliers) @ excess < f - margin:
-            return True
-    return False
+        # What a point's own violation could have bought does not count.
+        bought = 2 * np.abs(point.multipliers) @ excess
+        return bool(np.all(excess <= allowed) and f_there + bought < f - margin)
 
-
-def _candidates(
-    instance: Instance, x: Floats, reach: Floats, starts: Sequence[Floats]
-) -> Iterator[Floats]:
-    yield from starts
+    if any(map(is_better, starts)):
+        return Search(found_better=True, complete=True)
     box = replace(
         instance,
         lower=instance.clip(x - reach),
@@ -52,9 +57,15 @@ def _candidates(
         f_scale=np.nan,
     )
     lengths = np.where(instance.free, reach, 1.0)
-    scattered = [box.step(x, 0.7 * move * reach) for move in directions(x.size)]
-    for start in (*starts, *scattered):
+    complete = True
+    for start in (*starts, *(box.step(x, 0.7 * move * reach) for move in directions(x.size))):
+        if (remaining := deadline - time.monotonic()) <= 0:
+            return Search(found_better=False, complete=False)
         model = scaled_model(box, box.clip(start), lengths)
         model._quiet = True
         model._drop_repeated_equalities()
-        yield model._restore(CasadiIpopt().prepare(model, _OPTIONS, _SECONDS)()).x
+        answer = CasadiIpopt().prepare(model, _OPTIONS, remaining)()
+        if is_better(model._restore(answer).x):
+            return Search(found_better=True, complete=True)
+        complete &= answer.claim in _CONVERGED
+    return Search(found_better=False, complete=complete)

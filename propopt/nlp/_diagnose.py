@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass
 from typing import Literal
 
@@ -15,7 +16,7 @@ from propopt.nlp._problem import Problem
 from propopt.nlp._solve import TIME_LIMIT, checked, checked_time_limit
 
 Kind = Literal["equality", "inequality", "lower bound", "upper bound", "fixed value"]
-_INVOLVED = 1e-5  # A scaled multiplier below this is noise.
+_INVOLVED = 1e-4  # A scaled multiplier below this is noise.
 _SHOWN = 12
 
 
@@ -25,7 +26,7 @@ class Limit:
 
     violation: by how much it is broken at the point that breaks the limits least.
     relaxation: to first order, how far it alone must give to end the conflict; NaN when the
-        conflict breaks several limits.
+        conflict breaks several limits, or is nonlinear and that would be over a tenth of its size.
     bound: the bound's value; NaN for a constraint.
     """
 
@@ -72,8 +73,11 @@ class Diagnosis:
             broken = [limit for limit in conflict if limit.violation]
             others = [limit for limit in conflict if not limit.violation]
             lines += [f"Conflict {number}:", *_listed(broken, "  ")]
-            if others:
-                lines += ["  against", *_listed(others, "    ")]
+            named = [limit for limit in others if limit.kind != "equality"] or others
+            if named:
+                lines += ["  against", *_listed(named, "    ")]
+            if len(named) < len(others):
+                lines.append(f"  linked by equalities: {len(others) - len(named)}")
         if len(self.conflicts) > _SHOWN:
             lines.append(f"and {len(self.conflicts) - _SHOWN} more conflicts")
         return "\n".join(lines)
@@ -84,10 +88,27 @@ def diagnose(problem: Problem, *, time_limit: float | None = TIME_LIMIT) -> Diag
     seconds = checked_time_limit(time_limit)
     with TURNS.lock:
         instance = checked(problem)._instance()
-        least = least_violation(instance, None, seconds)
+        least = _fewest_broken(instance, seconds)
         conflicts = () if least.feasible else _conflicts(problem, instance, least)
     values = dict(zip(problem.variable_names, least.point.x.tolist(), strict=True))
     return Diagnosis(feasible=least.feasible, conflicts=conflicts, values=values)
+
+
+def _fewest_broken(instance: Instance, seconds: float) -> LeastViolation:
+    """One limit missed by much says more than many missed by little, so the small misses are
+    priced up and the search is repeated (reweighted L1)."""
+    deadline = time.monotonic() + seconds
+    least = least_violation(instance, None, seconds)
+    if least.feasible is not False:
+        return least
+    shares = instance.excess(instance.values(least.point.x)[1]) * least.weights
+    shares /= shares.max()
+    if np.count_nonzero(shares > FEASIBLE) == 1:
+        return least
+    again = least_violation(
+        instance, least.point.x, deadline - time.monotonic(), emphasis=1 / (0.02 + shares**2)
+    )
+    return least if again.feasible is None else again
 
 
 def _conflicts(
@@ -100,7 +121,8 @@ def _conflicts(
     # Constraints and then variables are numbered together.
     violation = np.append(excess, np.zeros(x.size))
     pull = np.nan_to_num(np.append(least.point.multipliers, least.point.bound_multipliers))
-    influence = np.abs(pull) * np.append(1 / least.weights, instance.magnitudes(x))
+    sizes = np.append(instance.row_sizes(x, g), instance.magnitudes(x))
+    influence = np.abs(pull) * sizes
     involved = (violation != 0) | (influence > _INVOLVED)
     group = _groups(instance, involved)
     conflicts = []
@@ -109,6 +131,8 @@ def _conflicts(
         broken = members[violation[members] != 0]
         total = violation[broken[0]] * least.weights[broken[0]] if broken.size == 1 else np.nan
         relaxation = total / np.abs(np.where(pull[members] == 0, np.nan, pull[members]))
+        if instance.graph.nonlinear_rows[members[members < rows]].any():
+            relaxation[relaxation > 0.1 * sizes[members]] = np.nan
         # Equalities are usually the model itself, so the limits that one may change come first.
         equation = np.isin(members, np.flatnonzero(instance.equality))
         order = np.lexsort((-influence[members], equation, violation[members] == 0))

@@ -26,58 +26,76 @@ _OPTIONS = {"max_iter": 400, "tol": 1e-10, "mu_init": 0.1} | {
 
 @dataclass(frozen=True)
 class LeastViolation:
-    """The best point found. Multipliers are the fall in `total` for each unit of relaxation."""
+    """The best point found. Multipliers are the fall in total violation for each unit of relaxation."""
 
     feasible: bool | None  # None when the search did not settle it
     point: Point
-    total: float
-    weights: Floats  # What one unit of each constraint's violation adds to `total`.
+    weights: Floats  # What one unit of each constraint's violation adds to the total.
 
 
-def least_violation(instance: Instance, first: Floats | None, seconds: float) -> LeastViolation:
+def least_violation(
+    instance: Instance, first: Floats | None, seconds: float, emphasis: Floats | float = 1.0
+) -> LeastViolation:
     """`feasible` is False only if no start reaches a feasible point and the least violation
-    found is itself a verified local minimum."""
+    found is itself a verified local minimum. `emphasis` multiplies each row's price."""
     deadline = time.monotonic() + seconds
     size, rows = instance.graph.variables, instance.graph.rows
     # Small problems are cheap to search, and the likeliest to hide a feasible region.
-    starts = list(scattered_starts(instance, 12 if size <= 50 else 3, seed=0))
-    if first is not None and np.isfinite(first).all():
+    own, *scattered = scattered_starts(instance, 12 if size <= 50 else 3, seed=0)
+    starts = [own, *scattered[:1], instance.clip(np.zeros(size)), *scattered[1:]]
+    if first is not None and np.isfinite(first).all() and not instance.is_astray(first):
         starts.insert(0, first)
-    elastic = _Elastic(instance)
+
+    def violation(x: Floats) -> float:
+        return check_feasibility(instance, Point.without_multipliers(x, rows)).violation
+
+    def outcome(feasible: bool | None, x: Floats) -> LeastViolation:
+        weights = _Elastic(instance, x, emphasis).weights
+        return LeastViolation(feasible, Point.without_multipliers(x, rows), weights)
+
     found = []
     for start in starts:
         if (remaining := deadline - time.monotonic()) <= 0:
             break
+        x = _Elastic(instance, start, emphasis).minimise(start, remaining)
+        if (worst := violation(x)) <= FEASIBLE:
+            return outcome(True, x)
+        if np.isfinite(worst):
+            found.append((worst, x))
+    if not found:
+        return outcome(None, instance.start)
+    # Scales from a far start can hide a violation, so the verdict uses those of the best point.
+    elastic = _Elastic(instance, min(found, key=lambda pair: pair[0])[1], emphasis)
+    ranked = sorted((x for _, x in found), key=elastic.total)
+    least = elastic.total(ranked[0])
+    for start in ranked[:3]:
+        if (remaining := deadline - time.monotonic()) <= 0:
+            break
         x = elastic.minimise(start, remaining)
-        point = Point.without_multipliers(x, rows)
-        if check_feasibility(instance, point).violation <= FEASIBLE:
-            return LeastViolation(True, point, 0.0, elastic.weights)
-        if np.isfinite(total := elastic.total(x)) and not instance.is_astray(x):
-            found.append((total, x))
-    else:
-        least = min((total for total, _ in found), default=np.nan)
-        for total, x in sorted(found, key=lambda pair: pair[0])[:4]:
-            verdict = verify(elastic.instance, elastic.lift(x))
-            if total <= 1.001 * least and verdict.status == "optimal":
-                proof = verdict.point
-                point = Point(x, proof.multipliers, proof.bound_multipliers[:size])
-                return LeastViolation(False, point, total, elastic.weights)
-    total, x = min(found, key=lambda pair: pair[0], default=(np.nan, instance.start))
-    return LeastViolation(None, Point.without_multipliers(x, rows), total, elastic.weights)
+        if violation(x) <= FEASIBLE:
+            return outcome(True, x)
+        verdict = verify(elastic.instance, elastic.lift(x), deadline - time.monotonic())
+        if verdict.status == "optimal" and 1e-3 * least < verdict.objective <= 1.001 * least:
+            proof = Point(x, verdict.point.multipliers, verdict.point.bound_multipliers[:size])
+            return LeastViolation(False, proof, elastic.weights)
+    return outcome(None, ranked[0])
 
 
 class _Elastic:
-    """Minimise sum(e) subject to g(x) - size * e <= 0 and e >= 0; an equality has two e."""
+    """Minimise sum(e) subject to g(x) - e / weight <= 0 and e >= 0; an equality has two e."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, around: Floats, emphasis: Floats | float) -> None:
         graph = instance.graph
         self._original = instance
-        sizes = scaled_model(instance, instance.start, instance.typical)._g_scale
+        sizes = instance.g_scale
+        if np.isnan(sizes).any():
+            g = np.nan_to_num(instance.values(around)[1], posinf=0.0, neginf=0.0)
+            local = np.maximum(instance.row_sizes(around, g), instance.excess(g))
+            sizes = np.where(np.isnan(sizes), local, sizes)
         # Equalities are usually the model itself, so limits give way first. Unequal prices keep
         # a conflict's violation on one limit instead of spreading it.
-        prices = np.where(instance.equality, 10.0, 1.0) + 0.1 * np.abs(
-            directions(graph.rows + 1)[0, 1:]
-        )
+        uneven = 0.1 * np.abs(directions(graph.rows + 1)[0, 1:])
+        prices = emphasis * (np.where(instance.equality, 2.0, 1.0) + uneven)
         self.weights = prices / sizes
         self._rows = np.append(np.arange(graph.rows), np.flatnonzero(instance.equality))
         signs = np.where(np.arange(self._rows.size) < graph.rows, 1.0, -1.0)
@@ -85,7 +103,7 @@ class _Elastic:
         slacks = np.zeros(self._rows.size)
         self.instance = Instance(
             graph.remember("elastic", lambda: _elastic_graph(graph, self._rows)),
-            start=np.append(instance.start, slacks),
+            start=np.append(instance.typical, slacks),  # Read only for its magnitudes.
             lower=np.append(instance.lower, slacks),
             upper=np.append(instance.upper, slacks + np.inf),
             parameters=np.append(instance.parameters, self._stretch),
@@ -105,7 +123,7 @@ class _Elastic:
 
     def minimise(self, start: Floats, seconds: float) -> Floats:
         lifted = np.nan_to_num(self.lift(start), posinf=0.0)
-        model = scaled_model(self.instance, lifted, self.instance.typical)
+        model = scaled_model(self.instance, lifted, self.instance.magnitudes(lifted))
         model._quiet = True
         # With zero multipliers IPOPT sees no curvature, drops the slacks and then stalls.
         g = np.nan_to_num(self._original.values(start)[1])

@@ -39,16 +39,43 @@ class Instance:
 
     @cached_property
     def typical(self) -> Floats:
-        """Each variable's magnitude, as far as its scale, start and bounds tell."""
+        """Each variable's magnitude, from its scale, start or bounds, or else from the functions."""
         given = ~np.isnan(self.x_scale)
         if given.all():
             return self.x_scale
         bounds = np.abs([self.lower, self.upper])
         extent = np.where(bounds < _TOKEN_BOUND, bounds, 0.0).max(axis=0)
-        extent[extent == 0] = 1.0
-        # A start such as 1e-8 is there to avoid a singularity; it is not a magnitude.
-        guess = np.maximum(np.abs(self.start), np.minimum(extent, 1.0))
-        return np.where(given, self.x_scale, np.where(self.start == 0, extent, guess))
+        # A start such as 1e-8 between bounds of 0 and 1 is there to avoid a singularity.
+        guess = np.maximum(np.abs(self.start), np.minimum(1e-2 * extent, 1.0))
+        known = np.where(given, self.x_scale, np.where(self.start == 0, extent, guess))
+        return known if known.all() else np.where(known > 0, known, self._inferred(known))
+
+    @np.errstate(all="ignore")
+    def _inferred(self, known: Floats) -> Floats:
+        """How far each variable can go from the start before some function doubles."""
+        x = self.start
+        f, g = self.values(x)
+        slope, jacobian = np.abs(self.gradient(x)), abs(self.jacobian(x))
+        f_size, g_size = abs(f) + slope @ known, np.abs(g) + jacobian @ known
+        weights = np.where(g_size > 0, 1 / g_size, 0.0)
+        f_bend = np.abs(self.hessian(x, 1.0, np.zeros(g.size)).diagonal())
+        g_bend = np.abs(self.hessian(x, 0.0, weights).diagonal())
+        rates = np.array(
+            [slope / f_size, np.sqrt(f_bend / f_size), jacobian.T @ weights, np.sqrt(g_bend)]
+            + [f_bend / slope] * int(f_size == 0)
+        )
+        rate = np.where(np.isfinite(rates), rates, 0.0).max(axis=0)
+        # The estimate is rough, so it only counts when it is far from one.
+        plain = (rate == 0) | ((rate > 1 / 30) & (rate < 30))
+        lengths = np.where(known > 0, 0.0, np.where(plain, 1.0, np.clip(1 / rate, 1e-12, 1e12)))
+        # Derivatives at zero do not show a high power, so the functions are tried as well.
+        sizes = np.append(f_size, g_size)
+        for _ in range(20):
+            changes = np.append(*self.sensitivities(x, lengths, 0.5))
+            if not np.any((sizes > 0) & (changes > 100 * sizes)):
+                break
+            lengths /= 3
+        return lengths
 
     def magnitudes(self, x: Floats) -> Floats:
         """Each variable's size at x. A far start or a loose bound never inflates it."""
@@ -76,6 +103,11 @@ class Instance:
 
     def jacobian(self, x: Floats) -> sparse.csc_array:
         return filled(self.graph.jacobian_pattern, self.graph.jacobian(x, self._unscaled)[1])
+
+    def hessian(self, x: Floats, weight: float, multipliers: Floats) -> sparse.csc_array:
+        """The upper triangle, for weight * f + multipliers' g."""
+        (entries,) = self.graph.hessian(x, self._unscaled, weight, multipliers)
+        return filled(self.graph.hessian_pattern, entries)
 
     def clip(self, x: Floats) -> Floats:
         return np.minimum(np.maximum(x, self.lower), self.upper)

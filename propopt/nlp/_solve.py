@@ -11,7 +11,7 @@ import numpy as np
 from propopt.nlp import _checks
 from propopt.nlp._feasibility import least_violation
 from propopt.nlp._graph import TURNS
-from propopt.nlp._instance import FEASIBLE, Instance
+from propopt.nlp._instance import FEASIBLE, Instance, directions
 from propopt.nlp._isolation import guarded, isolated
 from propopt.nlp._kernel import Floats
 from propopt.nlp._problem import Problem
@@ -137,7 +137,7 @@ class Run:
         solvable = cache(partial(self._is_solvable, instance, verdict.point.x))
         # Far from feasible, asking whether anything is feasible is cheaper than trying again.
         if not (verdict.violation > 1e-3 and solvable() is False):
-            verdict = self._restart(instance, verdict)
+            verdict = self._restart(instance, start, verdict)
         if verdict.status != "failed" or verdict.violation <= FEASIBLE or not instance.graph.rows:
             return verdict
         if solvable() is False:
@@ -149,8 +149,8 @@ class Run:
         known = "do exist" if solvable() else "were not found, but may exist"
         return replace(verdict, reason=f"{verdict.reason} Points that meet the limits {known}.")
 
-    def _restart(self, instance: Instance, best: Verdict) -> Verdict:
-        """Go on from the returned point, scaled there: scales guessed at the start can be far out."""
+    def _restart(self, instance: Instance, start: Floats, best: Verdict) -> Verdict:
+        """Go on from the returned point, scaled there: scales from the start can be far out."""
         latest = best
         # Native options, such as an iteration limit, are left to mean what they say.
         for _ in range(0 if self.options else _RESTARTS):
@@ -159,7 +159,13 @@ class Run:
                 break
             if self._remaining() < self.time_limit / 2:
                 break
-            latest = self._attempt(instance, x, instance.magnitudes(x))
+            lengths = instance.magnitudes(x)
+            if latest.lengths is not None:
+                lengths = np.maximum(lengths, latest.lengths)
+            if latest.status == "failed" and np.allclose(x, start, rtol=1e-12, atol=0):
+                # It never left the start, where the Jacobian is probably singular.
+                x = instance.step(x, 1e-2 * directions(x.size)[1] * lengths)
+            latest = self._attempt(instance, x, lengths)
             best = min(best, latest, key=_rank)
             if np.array_equal(x, latest.point.x):
                 break
@@ -187,7 +193,9 @@ class Run:
         with TURNS.lock:
             point = model._restore(answer)
             verdict = (
-                verify(instance, point.x) if self.verify else check_feasibility(instance, point)
+                verify(instance, point.x, self._remaining())
+                if self.verify
+                else check_feasibility(instance, point)
             )
         self._checking += time.perf_counter() - began
         if verdict.status != "optimal" and self._remaining() < 0.1 * self.time_limit:

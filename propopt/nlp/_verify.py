@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from propopt.nlp._curvature import Curvature
-from propopt.nlp._descent import finds_better
+from propopt.nlp._curvature import NOISE, Curvature
+from propopt.nlp._descent import Search, search
 from propopt.nlp._instance import FEASIBLE, Instance, directions, filled
 from propopt.nlp._kernel import Floats
 from propopt.nlp._multipliers import estimate
@@ -37,6 +37,7 @@ class Verdict:
     stationarity: float = np.nan
     complementarity: float = np.nan
     curvature: float = np.nan
+    lengths: Floats | None = None  # Set when the solver's scaling hid a variable.
 
 
 def check_feasibility(instance: Instance, point: Point) -> Verdict:
@@ -62,28 +63,39 @@ def check_feasibility(instance: Instance, point: Point) -> Verdict:
     return Verdict("feasible", "Feasible; optimality was not checked.", point, f, violation)
 
 
-def verify(instance: Instance, x: Floats) -> Verdict:
+def verify(instance: Instance, x: Floats, seconds: float) -> Verdict:
+    """`seconds` limits the search for a better point, which only doubtful points need."""
     verdict = check_feasibility(instance, Point.without_multipliers(x, instance.graph.rows))
     if verdict.status != "feasible":
         return verdict
     with np.errstate(all="ignore"):
-        return _Neighbourhood(instance, x).judge(verdict)
+        lengths = np.minimum(instance.magnitudes(x), instance.upper - instance.lower)
+        near = _Neighbourhood(instance, x, lengths)
+        verdict = near.judge(verdict, max(seconds, 1.0))
+        if verdict.status != "optimal" or (longer := near.balanced_lengths()) is None:
+            return verdict
+        # A length that is far too short hides its variable from every test.
+        second = _Neighbourhood(instance, x, longer).judge(
+            replace(verdict, status="feasible"), None
+        )
+        return verdict if second.status == "optimal" else replace(second, lengths=longer)
 
 
 class _Neighbourhood:
     """The problem around a feasible point, in the free variables, each divided by its length."""
 
-    def __init__(self, instance: Instance, x: Floats) -> None:
-        self.instance, self.x = instance, x
+    def __init__(self, instance: Instance, x: Floats, lengths: Floats) -> None:
+        self.instance, self.x, self.lengths = instance, x, lengths
         self.free = np.flatnonzero(instance.free)
-        self.lengths = np.minimum(instance.magnitudes(x), instance.upper - instance.lower)
         self.f, self.g = instance.values(x)
         self.gradient = instance.gradient(x)
         self.jacobian = instance.jacobian(x)
         self.slope = (self.gradient * self.lengths)[self.free]
         self.size, self.most = self._variation()
 
-    def judge(self, verdict: Verdict) -> Verdict:
+    def judge(self, verdict: Verdict, seconds: float | None) -> Verdict:
+        """Without `seconds`, by derivatives alone."""
+
         def short(reason: str) -> Verdict:
             return replace(verdict, reason=f"Feasible, but {reason}.")
 
@@ -103,7 +115,7 @@ class _Neighbourhood:
             runaway = np.max(np.abs(self.x) / self.instance.typical) > 1e6
             hint = "; it is far from the start, so the problem may be unbounded" if runaway else ""
             return short(f"not stationary (residual {stationarity:.1e}){hint}")
-        hessian = self._hessian()
+        hessian = self.hessian = self._hessian()
         if not np.isfinite(hessian.data).all():
             return short("the second derivatives there are not finite, so it cannot be verified")
 
@@ -120,13 +132,34 @@ class _Neighbourhood:
         tolerance, floor = self._tolerances(step if step.any() else weakest)
         if not gain <= tolerance:
             return short(f"not converged: the objective may still move by {gain:.1e}")
+        if seconds is None:
+            return replace(verdict, status="optimal")
         if least < _WEAK:
             tolerance, floor = self._tolerances(weakest)
         margin = 4 * gain + 1e-3 * tolerance + (floor if least < _WEAK else 0.0)
-        if self._is_bettered(least, weakest, step, margin):
+        nearby = self._look_around(least, weakest, step, margin, seconds)
+        if nearby.found_better:
             return short("not a minimum: a feasible point close by is better")
+        if curvature.negative and not nearby.complete:
+            return short("possibly a saddle: the search along its downward curve did not finish")
         kind = "a strict" if least >= _FLAT else "a flat or weakly curved"
         return replace(verdict, status="optimal", reason=f"Verified as {kind} local optimum.")
+
+    def balanced_lengths(self) -> Floats | None:
+        """Lengths over which every variable matters, or None if all already do."""
+        instance, free = self.instance, self.free
+        if not np.isnan(instance.x_scale[free]).any():
+            return None
+        rows = self.normals[: self.rows.size]
+        influence = np.maximum(
+            np.abs(self.slope) / self.size, np.sqrt(abs(self.hessian.diagonal()))
+        )
+        np.maximum.at(influence, rows.indices, np.abs(rows.data))
+        hidden = (influence > 0) & (influence < 1e-2) & np.isnan(instance.x_scale[free])
+        longer = self.lengths.copy()
+        longer[free[hidden]] *= 0.1 / np.maximum(influence[hidden], 1e-16)
+        longer = np.minimum(longer, instance.upper - instance.lower)
+        return longer if np.any(longer > 10 * self.lengths) else None
 
     def _variation(self) -> tuple[float, float]:
         """How the objective varies over one length: by its derivatives, and at most in fact."""
@@ -211,7 +244,9 @@ class _Neighbourhood:
         floor = 1e-9 * variation + 1e-18 * min(self.size, self.most)
         return 1e-6 * min(abs(self.f), variation) + floor, floor
 
-    def _is_bettered(self, least: float, weakest: Floats, step: Floats, margin: float) -> bool:
+    def _look_around(
+        self, least: float, weakest: Floats, step: Floats, margin: float, seconds: float
+    ) -> Search:
         """Look for what second derivatives cannot show, such as x**3 or -x**4 near zero."""
         instance, x = self.instance, self.x
         margin += 1e-14 * (abs(self.f) + min(np.abs(self.slope).sum(), self.most))
@@ -227,7 +262,7 @@ class _Neighbourhood:
         moves = [self._move(sign * d, radius, lengths) for d in probes for sign in (1, -1)]
         starts = [instance.clip(x + move) for move in moves]
         falls = any(self._rise(y) < -margin for y in starts)
-        doubtful = least < _FLAT and (self.free.size <= _SMALL or least < -1e-6)
+        doubtful = least < _FLAT and (self.free.size <= _SMALL or least < -NOISE / 2)
         if not (falls or doubtful):
-            return False
-        return finds_better(instance, x, radius * lengths, starts, self.multipliers, margin)
+            return Search(found_better=False, complete=True)
+        return search(instance, self._point(), radius * lengths, starts, margin, seconds)

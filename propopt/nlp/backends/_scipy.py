@@ -180,6 +180,7 @@ def _converged(intermediate_result: Any) -> bool:
     return bool(barrier < 1e-10 and state.optimality < 1e-8 and state.constr_violation < 1e-10)
 
 
+@np.errstate(all="ignore")
 def _balance(model: Model, z: Floats, multipliers: Floats | None) -> Floats | None:
     """The bound multipliers that the solver's other multipliers imply."""
     if multipliers is None:

@@ -34,8 +34,8 @@ def convex_fit(inputs: int = 20, rows: int = 20_000) -> dict[str, Any]:
         problem = cp.Problem(cp.Minimize(cp.sum_squares(residual)))
         return float(problem.solve(solver=cp.CLARABEL))
 
-    seconds, model = _best_of(5, lambda: _fit(x, y, "convex"))
-    baseline, objective = _best_of(1, with_cvxpy)
+    [seconds], [model] = _race(7, lambda: _fit(x, y, "convex"))
+    [baseline], [objective] = _race(1, with_cvxpy)
     ours = float(((_predict(model, x) - y) ** 2).sum())
     gap = abs(ours - objective) / objective
     return {
@@ -51,9 +51,9 @@ def convex_fit(inputs: int = 20, rows: int = 20_000) -> dict[str, Any]:
 def free_fit(rows: int = 20_000) -> dict[str, Any]:
     """A free fit of 8 outputs in 8 inputs."""
     x, y = _runs(rows, 8, 8)
-    seconds, model = _best_of(7, lambda: _fit(x, y))
-    smt_seconds, smt = _best_of(7, lambda: _fit_smt(x, y))
-    sklearn_seconds, pipeline = _best_of(7, lambda: _fit_sklearn(x, y))
+    (seconds, smt_seconds, sklearn_seconds), (model, smt, pipeline) = _race(
+        15, lambda: _fit(x, y), lambda: _fit_smt(x, y), lambda: _fit_sklearn(x, y)
+    )
     gap = _gap(_predict(model, x), smt.predict_values(x), pipeline.predict(x))
     return {
         "work": f"Free fit of 8 outputs, 8 inputs, {rows:,} rows",
@@ -72,9 +72,12 @@ def prediction(rows: int = 1_000_000) -> dict[str, Any]:
     points = np.random.default_rng(1).uniform(-1, 1, (rows, 8))
     # Each library gets the points in the layout that it asks for.
     table = _columns("x", points)
-    seconds, ours = _best_of(3, lambda: _quietly(model.predict, table))
-    smt_seconds, from_smt = _best_of(3, lambda: smt.predict_values(points))
-    sklearn_seconds, from_sklearn = _best_of(3, lambda: pipeline.predict(points))
+    (seconds, smt_seconds, sklearn_seconds), (ours, from_smt, from_sklearn) = _race(
+        5,
+        lambda: _quietly(model.predict, table),
+        lambda: smt.predict_values(points),
+        lambda: pipeline.predict(points),
+    )
     gap = _gap(np.column_stack([ours[name] for name in model.outputs]), from_smt, from_sklearn)
     return {
         "work": f"Prediction of {rows:,} rows, 8 inputs, 8 outputs",
@@ -131,15 +134,18 @@ def _quietly(function: Callable[..., T], *args: Any) -> T:
         return function(*args)
 
 
-def _best_of(repeats: int, work: Callable[[], T]) -> tuple[float, T]:
-    """The shortest time on one thread, which is steady on a shared machine and equal for all."""
-    times = []
+def _race(rounds: int, *entries: Callable[[], Any]) -> tuple[list[float], list[Any]]:
+    """Each entry's shortest time and its result.
+
+    All run on one thread and take turns, so that a busy spell of the machine favours none.
+    """
+    times, results = np.empty((rounds, len(entries))), [None] * len(entries)
     with threadpool_limits(1):
-        for _ in range(repeats):
+        for turn, index in np.ndindex(times.shape):
             start = time.perf_counter()
-            result = work()
-            times.append(time.perf_counter() - start)
-    return min(times), result
+            results[index] = entries[index]()
+            times[turn, index] = time.perf_counter() - start
+    return times.min(axis=0).tolist(), results
 
 
 def _gap(ours: np.ndarray, *others: np.ndarray) -> float:

@@ -28,6 +28,8 @@ class Stored:
 _SAFE_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,99}")
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 _TEXT_ATTRIBUTES = {"title", "history", "source", "institution", "references", "comment"}
+# CF expects a dimension of one of these names to be a date or a place on Earth.
+_EARTH_AXES = {"time", "lat", "latitude", "lon", "longitude", "altitude", "height", "depth"}
 # Readers act on these, so a user's attribute of the same name must not reach them.
 _RESERVED = {
     *("scale_factor", "add_offset", "missing_value", "valid_min", "valid_max", "valid_range"),
@@ -35,7 +37,7 @@ _RESERVED = {
     *("cell_methods", "cell_measures", "grid_mapping", "ancillary_variables", "featureType"),
     *("flag_values", "flag_masks", "flag_meanings", "formula_terms", "compress", "cf_role"),
     *("dtype", "original_name", "original_units", "extra_attributes", "text_encoding"),
-    *("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"),
+    *("original_dimensions", "CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"),
 }
 # Spellings that mean the same to UDUNITS, CF's unit library, as they do to us.
 _UDUNIT = (
@@ -59,11 +61,9 @@ _UDUNITS_SPELLINGS = {
 
 def encode(dataset: xr.Dataset) -> dict[str, Stored]:
     """The variables of a Dataset under names, types and attributes that CF accepts."""
-    for dim in dataset.dims:
-        if not isinstance(dim, str) or not _SAFE_NAME.fullmatch(dim):
-            raise InputError(f'The dimension "{dim}" must be named in letters, digits and "_".')
-    names = _disk_names(dataset)
-    labels = [name for name in dataset.coords if names[name] not in dataset.dims]
+    dims = _disk_dimensions(dataset)
+    names = _disk_names(dataset, dims)
+    labels = [name for name in dataset.coords if names[name] not in dims.values()]
     stored = {}
     for name, variable in dataset.variables.items():
         values, attrs = _encode_values(name, variable.values)
@@ -83,7 +83,10 @@ def encode(dataset: xr.Dataset) -> dict[str, Stored]:
             own = [names[c] for c in labels if set(dataset.variables[c].dims) <= set(variable.dims)]
             if own:
                 attrs["coordinates"] = " ".join(own)
-        stored[names[name]] = Stored(tuple(map(str, variable.dims)), values, attrs)
+        disk_dims = tuple(dims[dim] for dim in variable.dims)
+        if disk_dims != variable.dims:
+            attrs["original_dimensions"] = json.dumps(list(map(str, variable.dims)))
+        stored[names[name]] = Stored(disk_dims, values, attrs)
     return stored
 
 
@@ -102,8 +105,9 @@ def decode(stored: Mapping[str, Stored], attrs: Mapping[str, Any]) -> xr.Dataset
             values = values.astype(bool)
         if own.pop("text_encoding", None) == "json":
             values = _map_text(json.loads, values)
-        is_label = disk_name in labels or variable.dims == (name,)
-        restored = xr.Variable(variable.dims, values, _decode_attributes(own), fastpath=True)
+        dims = tuple(json.loads(own.pop("original_dimensions", "null")) or variable.dims)
+        is_label = disk_name in labels or dims == (name,)
+        restored = xr.Variable(dims, values, _decode_attributes(own), fastpath=True)
         (coords if is_label else data)[name] = restored
     return xr.Dataset(data, coords, _decode_attributes(attrs))
 
@@ -141,19 +145,35 @@ def _jsonable(value: object) -> object:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
-def _disk_names(dataset: xr.Dataset) -> dict[Hashable, str]:
+def _disk_dimensions(dataset: xr.Dataset) -> dict[Hashable, str]:
+    dims: dict[Hashable, str] = {}
+    for dim in dataset.dims:
+        name = _safe(dim)
+        while (
+            name in _EARTH_AXES or name in dims.values() or (name != dim and name in dataset.dims)
+        ):
+            name += "_index"
+        dims[dim] = name
+    return dims
+
+
+def _safe(name: Hashable) -> str:
+    stem = re.sub(r"[^A-Za-z0-9_]+", "_", str(name))[:90]
+    return stem if stem[:1].isalpha() else f"v_{stem.lstrip('_')}"
+
+
+def _disk_names(dataset: xr.Dataset, dims: Mapping[Hashable, str]) -> dict[Hashable, str]:
     """Safe names that differ in more than case. Only a true CF axis keeps its dimension's name."""
     names: dict[Hashable, str] = {}
-    taken = {str(dim).lower() for dim in dataset.dims}
+    taken = {dim.lower() for dim in dims.values()}
     wanted = {}
     for name, variable in dataset.variables.items():
         if variable.dims == (name,) and _is_axis(variable.values):
-            names[name] = str(name)
+            names[name] = dims[name]
         elif name in dataset.dims:
-            wanted[name] = f"{name}_{'name' if variable.dtype.kind in 'OUT' else 'value'}"
+            wanted[name] = f"{_safe(name)}_{'name' if variable.dtype.kind in 'OUT' else 'value'}"
         else:
-            stem = re.sub(r"[^A-Za-z0-9_]+", "_", str(name))[:90]
-            wanted[name] = stem if stem[:1].isalpha() else f"v_{stem.lstrip('_')}"
+            wanted[name] = _safe(name)
     for name in sorted(wanted, key=lambda name: wanted[name] != name):
         candidate, copies = wanted[name], 1
         while candidate.lower() in taken:

@@ -37,16 +37,20 @@ class Columns:
 
     def matrix(self, names: Sequence[str], units: Mapping[str, str] | None = None) -> np.ndarray:
         """The named columns as the rows of a float array, converted to the given units."""
-        matrix = np.empty((len(names), self.rows))
-        for index, name in enumerate(names):
-            numbers = self._numbers(name)
+        return np.array(self.numbers(names, units), dtype=float)
+
+    def numbers(self, names: Sequence[str], units: Mapping[str, str] | None) -> list[np.ndarray]:
+        """The named columns, copied only where they have to be converted."""
+        columns = []
+        for name in names:
+            numbers = self._numbers(name).astype(float, copy=False)
             if units and units.get(name) and self.units[name]:
                 try:
                     numbers = convert(numbers, self.units[name], units[name])
                 except InputError as error:
                     raise InputError(f'{self.source}: column "{name}": {error}') from None
-            matrix[index] = numbers
-        return matrix
+            columns.append(numbers)
+        return columns
 
     def _numbers(self, name: str) -> np.ndarray:
         values = self.values[name]

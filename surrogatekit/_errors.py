@@ -1,4 +1,4 @@
-"""The one error and the one warning, with helpers for their wording."""
+"""The one error and the one warning, and the wording that their messages share."""
 
 import difflib
 import warnings

@@ -114,14 +114,16 @@ class Model:
 
         The coordinate `extrapolated` marks the rows outside the training data, with a warning.
         """
-        columns, x = self._read(table)
+        columns = take_columns(table, self.inputs)
+        x = columns.numbers(self.inputs, self.units)
         surface, region = self._surface, self._fitted.region
         y, outside = np.empty((len(self.outputs), columns.rows)), np.empty(columns.rows, bool)
         with one_thread(), np.errstate(invalid="ignore", over="ignore"):
             for block in blocks(x):
-                features = terms(surface.inputs.scaled(x[:, block]))
+                points = np.array([column[block] for column in x])
+                features = terms(surface.inputs.scaled(points))
                 y[:, block] = surface.outputs.physical(surface.term_coefficients @ features)
-                outside[block] = region.outside(x[:, block], features)
+                outside[block] = region.outside(points, features)
             advise(self._cautions(columns, x, y, outside))
         variables = {
             name: (columns.dims, values.reshape(columns.shape), {"units": unit} if unit else {})
@@ -210,7 +212,7 @@ class Model:
         return {dim: table.variables[dim] for dim in shared}
 
     def _cautions(
-        self, columns: Columns, x: np.ndarray, y: np.ndarray, outside: np.ndarray
+        self, columns: Columns, x: list[np.ndarray], y: np.ndarray, outside: np.ndarray
     ) -> list[str]:
         notes = []
         if unanswered := int((~np.isfinite(y[0])).sum()):
@@ -223,9 +225,10 @@ class Model:
             )
         if outside.any():
             rows = np.flatnonzero(outside)[:5]
+            blame = self._fitted.region.blame(np.array([column[rows] for column in x]))
             examples = ", ".join(
                 f"row {row + 1} ({quoted(np.array(self.inputs)[blamed], most=4)})"
-                for row, blamed in zip(rows, self._fitted.region.blame(x[:, rows]).T, strict=True)
+                for row, blamed in zip(rows, blame.T, strict=True)
             )
             notes.append(
                 f"{columns.source}: {outside.sum()} of {columns.rows} rows are extrapolated, "

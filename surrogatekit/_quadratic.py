@@ -148,7 +148,7 @@ def terms(z: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
     return features
 
 
-def blocks(x: np.ndarray) -> Iterator[slice]:
+def blocks(x: np.ndarray | list[np.ndarray]) -> Iterator[slice]:
     """Runs of points whose terms fit in the processor's cache."""
     size = max(_BLOCK_CELLS // term_count(len(x)), 512)
-    return (slice(start, start + size) for start in range(0, x.shape[1], size))
+    return (slice(start, start + size) for start in range(0, len(x[0]), size))

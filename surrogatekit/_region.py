@@ -38,7 +38,9 @@ class Region:
     def outside(self, x: np.ndarray, features: np.ndarray) -> np.ndarray:
         """Whether each point is outside, given its terms."""
         outside = self._beyond_box(x).any(axis=0) | self._far(features)
-        return outside | self._beyond_cuts(features[1 : len(x) + 1]).any(axis=0)
+        if len(self.envelope):
+            outside |= self._beyond_cuts(features[1 : len(x) + 1]).any(axis=0)
+        return outside
 
     def blame(self, x: np.ndarray) -> np.ndarray:
         """For each input and point, whether that input takes the point outside.

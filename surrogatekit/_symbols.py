@@ -30,9 +30,12 @@ def expressions(surface: Surface, symbols: Sequence[Any]) -> dict[str, Any]:
     avoids the cancellation of a fully expanded polynomial.
     """
     inputs, outputs = surface.inputs, surface.outputs
-    plain = [np.asarray(s) if isinstance(s, list | tuple) else s for s in symbols]
-    plain = [s.item() if isinstance(s, np.generic) else s for s in plain]
-    x = [_log(s) if log else s for s, log in zip(plain, inputs.log, strict=True)]
+    plain = [_as_array(s) if isinstance(s, list | tuple) else s for s in symbols]
+    plain = [s.item() if _library(s) == "numpy" and not s.ndim else s for s in plain]
+    if any(isinstance(s, np.ndarray) for s in plain):
+        # A lone GEKKO symbol would take a whole array for one number and print it.
+        plain = [_boxed(s) if _library(s) in ("gekko", "pyomo") else s for s in plain]
+    x = [_function("log", s) if log else s for s, log in zip(plain, inputs.log, strict=True)]
     # Negative constants are added, never subtracted: GEKKO would write "v--3".
     centred = [value + -center for value, center in zip(x, inputs.center.tolist(), strict=True)]
     results = {}
@@ -54,8 +57,14 @@ def expressions(surface: Surface, symbols: Sequence[Any]) -> dict[str, Any]:
     return results
 
 
-def _log(value: Any) -> Any:
-    return _function("log", value)
+def _as_array(items: Sequence[Any]) -> np.ndarray:
+    return np.asarray(items) if is_numeric(items) else np.concatenate(list(map(_boxed, items)))
+
+
+def _boxed(symbol: Any) -> np.ndarray:
+    box = np.empty(1, dtype=object)
+    box[0] = symbol
+    return box
 
 
 def _function(name: str, value: Any) -> Any:

@@ -101,6 +101,21 @@ def test_gekko_finds_the_minimum_through_logarithms_and_negative_ranges():
     assert found == pytest.approx([-2, 3, 2], rel=1e-4)
 
 
+def test_arrays_of_gekko_symbols_mix_with_single_ones(log_model):
+    gekko = pytest.importorskip("gekko")
+    problem = gekko.GEKKO(remote=False)
+    try:
+        temperatures, pressure = [problem.Param(950), problem.Param(1010)], problem.Param(5e5)
+        powers = [problem.Var(), problem.Var()]
+        expressions = log_model(T=temperatures, p=pressure, m=np.array([2e-3, 3e-3]))["power"]
+        problem.Equations([a == b for a, b in zip(powers, expressions, strict=True)])
+        problem.solve(disp=False)
+    finally:
+        problem.cleanup()
+    expected = log_model(T=[950, 1010], p=5e5, m=[2e-3, 3e-3])["power"]
+    assert [power.value[0] for power in powers] == pytest.approx(expected)
+
+
 def test_extrapolation_is_flagged_by_row_and_input():
     a, b, c = np.random.default_rng(0).random((3, 400))
     data = {"a": a, "b": 0.3 * b + 0.7 * a, "c": c, "y": a * c}

@@ -55,12 +55,15 @@ def results():
         "agreed": ((), True),
         "verdict": ((), "agree"),
         "none": ("limit", np.zeros(0)),
+        "swept": (("altitude", "battery.mass (kg)"), np.ones((2, 1))),
         "large": ("sample", np.linspace(0, 1, 10_000), {"units": "Pa"}),
     }
     coords = {
         "solver": ["a", "b"],
         "point": ["<b>x</b>", "TO 0 ft"],
         "capacity": [3.0, 1.0, 2.0],
+        "altitude": ("altitude", [0.0, 1e3], {"units": "ft"}),
+        "battery.mass (kg)": ["heavy"],
         "limit": np.array([], object),
         "sample": np.arange(10_000),
     }

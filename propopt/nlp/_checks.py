@@ -21,8 +21,9 @@ def name_of(kind: str, name: Any) -> str:
 
 def unknown(kind: str, name: Any, known: Iterable[str]) -> InputError:
     listed = list(known)
+    choices = quoted(listed) or "none"
     return InputError(
-        f'There is no {kind} "{name}".{suggest(name, listed)} Choose from {quoted(listed) or "none"}.'
+        f'There is no {kind} "{name}".{suggest(name, listed)} The {kind}s are: {choices}.'
     )
 
 

@@ -30,13 +30,13 @@ def search(
     reach: Floats,
     starts: Sequence[Floats],
     margin: float,
-    seconds: float,
+    deadline: float,
 ) -> Search:
     """Look within `reach` of the point for one that beats it by `margin`.
 
     IPOPT only proposes points: each is judged by our own evaluation.
     """
-    deadline, x = time.monotonic() + seconds, point.x
+    x = point.x
     f, g = instance.values(x)
     allowed = np.maximum(instance.excess(g), 1e-9 * instance.row_sizes(x, g))
 
@@ -56,6 +56,7 @@ def search(
         g_scale=np.full(instance.graph.rows, np.nan),
         f_scale=np.nan,
     )
+    reach = np.minimum(reach, instance.upper - instance.lower)
     lengths = np.where(instance.free, reach, 1.0)
     complete = True
     for start in (*starts, *(box.step(x, 0.7 * move * reach) for move in directions(x.size))):

@@ -26,7 +26,7 @@ _OPTIONS = {"max_iter": 400, "tol": 1e-10, "mu_init": 0.1} | {
 
 @dataclass(frozen=True)
 class LeastViolation:
-    """The best point found. Multipliers are the fall in total violation for each unit of relaxation."""
+    """The best point found. A multiplier is the fall in total violation per unit relaxed."""
 
     feasible: bool | None  # None when the search did not settle it
     point: Point

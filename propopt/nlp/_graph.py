@@ -64,7 +64,11 @@ class Call:
     def __call__(self, *arguments: Floats | float) -> list[Floats]:
         for array, argument in zip(self._inputs, arguments, strict=True):
             array[:] = argument
-        self._run()
+        try:
+            self._run()
+        except SystemError as error:
+            # How CasADi reports an interrupt, which must not pass for a solver's failure.
+            raise (error.__cause__ or error) from None
         return [array.copy() for array in self._outputs]
 
     def stats(self) -> dict[str, Any]:

@@ -39,7 +39,7 @@ class Instance:
 
     @cached_property
     def typical(self) -> Floats:
-        """Each variable's magnitude, from its scale, start or bounds, or else from the functions."""
+        """Each variable's magnitude: from its scale, start or bounds, or else the functions."""
         given = ~np.isnan(self.x_scale)
         if given.all():
             return self.x_scale

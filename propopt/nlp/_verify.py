@@ -6,6 +6,7 @@ there, so the verdict holds in any units.
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +24,7 @@ STATIONARY = 1e-5
 _NEAR = 1e-3  # Only limits this close may carry a multiplier.
 _FLAT = 1e-4  # Below this, curvature alone does not settle that a point is a minimum.
 _WEAK = 1e-2  # Below this, a cubic term may outweigh the curvature close by.
+_HIDDEN = 1e-2  # A variable with less influence than this is judged again on a longer length.
 _SMALL = 50  # Up to this many variables, a flat point's surroundings are always searched.
 
 
@@ -68,17 +70,16 @@ def verify(instance: Instance, x: Floats, seconds: float) -> Verdict:
     verdict = check_feasibility(instance, Point.without_multipliers(x, instance.graph.rows))
     if verdict.status != "feasible":
         return verdict
+    deadline = time.monotonic() + max(seconds, 1.0)
     with np.errstate(all="ignore"):
         lengths = np.minimum(instance.magnitudes(x), instance.upper - instance.lower)
         near = _Neighbourhood(instance, x, lengths)
-        verdict = near.judge(verdict, max(seconds, 1.0))
-        if verdict.status != "optimal" or (longer := near.balanced_lengths()) is None:
-            return verdict
+        first = near.judge(verdict, deadline)
+        if first.status != "optimal" or (longer := near.balanced_lengths()) is None:
+            return first
         # A length that is far too short hides its variable from every test.
-        second = _Neighbourhood(instance, x, longer).judge(
-            replace(verdict, status="feasible"), None
-        )
-        return verdict if second.status == "optimal" else replace(second, lengths=longer)
+        second = _Neighbourhood(instance, x, longer).judge(verdict, deadline)
+        return first if second.status == "optimal" else replace(second, lengths=longer)
 
 
 class _Neighbourhood:
@@ -93,9 +94,7 @@ class _Neighbourhood:
         self.slope = (self.gradient * self.lengths)[self.free]
         self.size, self.most = self._variation()
 
-    def judge(self, verdict: Verdict, seconds: float | None) -> Verdict:
-        """Without `seconds`, by derivatives alone."""
-
+    def judge(self, verdict: Verdict, deadline: float) -> Verdict:
         def short(reason: str) -> Verdict:
             return replace(verdict, reason=f"Feasible, but {reason}.")
 
@@ -132,12 +131,10 @@ class _Neighbourhood:
         tolerance, floor = self._tolerances(step if step.any() else weakest)
         if not gain <= tolerance:
             return short(f"not converged: the objective may still move by {gain:.1e}")
-        if seconds is None:
-            return replace(verdict, status="optimal")
         if least < _WEAK:
             tolerance, floor = self._tolerances(weakest)
         margin = 4 * gain + 1e-3 * tolerance + (floor if least < _WEAK else 0.0)
-        nearby = self._look_around(least, weakest, step, margin, seconds)
+        nearby = self._look_around(least, weakest, step, margin, deadline)
         if nearby.found_better:
             return short("not a minimum: a feasible point close by is better")
         if curvature.negative and not nearby.complete:
@@ -147,19 +144,17 @@ class _Neighbourhood:
 
     def balanced_lengths(self) -> Floats | None:
         """Lengths over which every variable matters, or None if all already do."""
-        instance, free = self.instance, self.free
-        if not np.isnan(instance.x_scale[free]).any():
+        if not self.free.size:
             return None
         rows = self.normals[: self.rows.size]
         influence = np.maximum(
             np.abs(self.slope) / self.size, np.sqrt(abs(self.hessian.diagonal()))
         )
         np.maximum.at(influence, rows.indices, np.abs(rows.data))
-        hidden = (influence > 0) & (influence < 1e-2) & np.isnan(instance.x_scale[free])
+        hidden = (influence > 0) & (influence < _HIDDEN)
         longer = self.lengths.copy()
-        longer[free[hidden]] *= 0.1 / np.maximum(influence[hidden], 1e-16)
-        longer = np.minimum(longer, instance.upper - instance.lower)
-        return longer if np.any(longer > 10 * self.lengths) else None
+        longer[self.free[hidden]] *= 0.1 / np.maximum(influence[hidden], 1e-16)
+        return longer if hidden.any() else None
 
     def _variation(self) -> tuple[float, float]:
         """How the objective varies over one length: by its derivatives, and at most in fact."""
@@ -171,9 +166,8 @@ class _Neighbourhood:
         # The second smallest, since an exponential or a pole makes one side huge.
         bend = np.sort(np.nan_to_num(bends, posinf=0.0))[1] / 0.01 / np.sqrt(x.size)
         size = float(max(np.abs(self.slope).max(initial=0.0), bend)) or 1.0
-        return size, float(
-            np.nan_to_num(np.abs(changes), posinf=0.0).max() / 0.01 * np.sqrt(x.size)
-        )
+        most = np.nan_to_num(np.abs(changes), posinf=0.0).max() / 0.01 * np.sqrt(x.size)
+        return size, float(most)
 
     def _estimate_multipliers(self) -> bool:
         """Rows of `normals` are the nearby constraints, then upper and then lower bounds."""
@@ -238,14 +232,14 @@ class _Neighbourhood:
         """
         move = self._move(direction, 0.5, self.lengths)
         rises = [abs(self._rise(self.instance.step(self.x, m))) for m in (move, -move)]
-        rise = float(np.nan_to_num(np.fmin(*rises), posinf=0.0))
+        rise = float(np.nan_to_num(np.fmin.reduce(rises), posinf=0.0))
         # Beside a pole, as of log(x) at zero, the slope is far beyond any real change.
         variation = min(float(np.abs(self.slope).sum()) + rise, self.most)
         floor = 1e-9 * variation + 1e-18 * min(self.size, self.most)
         return 1e-6 * min(abs(self.f), variation) + floor, floor
 
     def _look_around(
-        self, least: float, weakest: Floats, step: Floats, margin: float, seconds: float
+        self, least: float, weakest: Floats, step: Floats, margin: float, deadline: float
     ) -> Search:
         """Look for what second derivatives cannot show, such as x**3 or -x**4 near zero."""
         instance, x = self.instance, self.x
@@ -258,11 +252,11 @@ class _Neighbourhood:
             radius, probes = 0.05, [weakest]
             vanished = np.abs(x) < 1e-6 * instance.typical
             span = np.minimum(instance.typical, instance.upper - instance.lower)
-            lengths = np.where(vanished, span, self.lengths)
+            lengths = np.maximum(vanished * span, self.lengths)
         moves = [self._move(sign * d, radius, lengths) for d in probes for sign in (1, -1)]
         starts = [instance.clip(x + move) for move in moves]
         falls = any(self._rise(y) < -margin for y in starts)
         doubtful = least < _FLAT and (self.free.size <= _SMALL or least < -NOISE / 2)
         if not (falls or doubtful):
             return Search(found_better=False, complete=True)
-        return search(instance, self._point(), radius * lengths, starts, margin, seconds)
+        return search(instance, self._point(), radius * lengths, starts, margin, deadline)

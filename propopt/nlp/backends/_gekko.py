@@ -7,6 +7,7 @@ import io
 import math
 import re
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -23,7 +24,13 @@ APOPT, IPOPT = 1, 3
 MODEL_OPTIONS = {"IMODE": 3, "SCALING": 0, "MAX_ITER": 1000, "RTOL": 1e-10, "OTOL": 1e-10}
 SOLVER_OPTIONS: dict[int, dict[str, Any]] = {
     APOPT: {},
-    IPOPT: {"tol": 1e-9, "bound_relax_factor": 0, "nlp_scaling_method": "none"},
+    # The same settings as casadi-ipopt; GEKKO's own choice of barrier update is less reliable.
+    IPOPT: {
+        "tol": 1e-9,
+        "bound_relax_factor": 0,
+        "nlp_scaling_method": "none",
+        "mu_strategy": "monotone",
+    },
 }
 _RESERVED = ("SOLVER", "SOLVER_EXTENSION", "IMODE", "REMOTE", "SERVER", "PRINT_LEVEL")
 _CODES = {
@@ -94,7 +101,8 @@ class Gekko(Backend):
     def _solve(self, m: Any, variables: list[Any]) -> Answer:
         printed, began, failure = io.StringIO(), time.perf_counter(), None
         try:
-            with contextlib.redirect_stdout(printed):
+            with contextlib.redirect_stdout(printed), warnings.catch_warnings():
+                warnings.simplefilter("ignore", DeprecationWarning)  # GEKKO's use of NumPy.
                 m.solve(disp=True, debug=0)  # debug=0 keeps the last iterate of a failure.
         except Exception as error:
             failure = error

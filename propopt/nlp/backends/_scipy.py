@@ -73,8 +73,11 @@ class _Scipy(Backend):
                     outcome = minimize(objective, jac=gradient, **arguments)
                 except _OutOfTime:
                     return Answer(latest, "stopped at the time limit", iterations=steps)
-                except OptimizeWarning as warning:
-                    raise InputError(f"{warning}. Give scipy.optimize.minimize's own.") from None
+                except (OptimizeWarning, TypeError) as error:
+                    raise InputError(
+                        f"SciPy refused the options ({error}). "
+                        "Give those of scipy.optimize.minimize for this method."
+                    ) from None
             spent = time.perf_counter() - began
             claim = f"{outcome.message} (status {outcome.status})"
             if "callback" in claim:

@@ -1,15 +1,12 @@
 """The command line's options. The work is in `_commands`, which `--help` never imports."""
 
-import os
-import sys
-import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
-from ._errors import InputError, SurrogateWarning, printable
+from ._terminal import run_command, start
 
 app = typer.Typer(
     help="Sample, evaluate and fit quadratic surrogates, and keep them in open files.\n\n"
@@ -171,40 +168,14 @@ def export(
 
 def main() -> None:
     """The entry point."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    app(prog_name="surrogatekit")
+    start(app, "surrogatekit")
 
 
 def _run(command: str, options: dict[str, Any]) -> None:
-    from . import _commands
+    def work() -> int:
+        from . import _commands
 
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", SurrogateWarning)
-            warnings.showwarning = lambda message, *_, **__: _tell("Warning", message)
-            code = _commands.run(command, options)
-            sys.stdout.flush()
-    except InputError as error:
-        _tell("Error", error)
-        code = 2
-    except MemoryError:
-        _tell("Error", "This machine ran out of memory. Use fewer rows or columns.")
-        code = 1
-    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        code = 0
-    except OSError as error:
-        _tell("Error", error)
-        code = 1
-    except KeyboardInterrupt:
-        resume = " Repeat the command to resume." if command == "evaluate" else ""
-        print(f"Interrupted.{resume}", file=sys.stderr)
-        code = 130
-    raise typer.Exit(code)
+        return _commands.run(command, options)
 
-
-def _tell(label: str, message: object) -> None:
-    for line in str(message).split("\n"):
-        print(f"{label}: {printable(line)}", file=sys.stderr)
+    resume = " Repeat the command to resume." if command == "evaluate" else ""
+    raise typer.Exit(run_command(work, f"Interrupted.{resume}"))

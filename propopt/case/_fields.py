@@ -39,10 +39,9 @@ def parse(text: str, unit: str) -> float:
         return float(text)
     except ValueError:
         pass
-    if unit != KELVIN_DIFFERENCE:
-        return parse_quantity(text, unit)
-    scale = text.strip().lstrip("+-0123456789.eE")
-    return parse_quantity(text, "K") - parse_quantity(f"0 {scale}", "K")
+    if unit == KELVIN_DIFFERENCE:
+        return parse_quantity(text, "K", difference=True)
+    return parse_quantity(text, unit)
 
 
 def quantity(

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import Field, ValidationError
 
-from propopt.case._fields import describe, quantity, units_of
+from propopt.case._fields import KELVIN_DIFFERENCE, describe, quantity, units_of
 from propopt.case.engine import Condition
 from surrogatekit._errors import InputError, suggest
 
@@ -109,9 +109,9 @@ def _values(path: Path, field: str, column: Any) -> list[Any]:
         raise InputError(f'{path}: the column "{label}" has no unit. Head it "{label} ({shown})".')
     try:
         values = column.values.astype(float)
-        if field == "isa_deviation":  # a difference: the scale's offset must cancel
-            return list(convert(values, given, "K") - convert(0.0, given, "K"))
-        return list(convert(values, given, unit))
+        if unit == KELVIN_DIFFERENCE:
+            return list(convert(values, given, "K", difference=True).tolist())
+        return list(convert(values, given, unit).tolist())
     except InputError as error:
         raise InputError(f'{path}, column "{field}": {error}') from None
 

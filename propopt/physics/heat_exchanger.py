@@ -42,7 +42,9 @@ def cold_effectiveness(transfer_units: Scalar, capacity_ratio: Scalar) -> Scalar
     Referring to the smaller stream gives the same heat flow, but a kink where the two are equal.
     """
     x = transfer_units * (1 - capacity_ratio)
-    mean_decay = ca.if_else(ca.fabs(x) < 1e-3, 1 - x / 2 + x**2 / 6 - x**3 / 24, -ca.expm1(-x) / x)
+    balanced = ca.fabs(x) < 1e-3
+    series = 1 - x / 2 + x**2 / 6 - x**3 / 24
+    mean_decay = ca.if_else(balanced, series, -ca.expm1(-x) / ca.if_else(balanced, 1, x))
     return transfer_units * mean_decay / (1 + capacity_ratio * transfer_units * mean_decay)
 
 

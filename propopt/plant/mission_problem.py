@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import lru_cache
 from typing import Any
@@ -165,19 +165,23 @@ def solve(
     battery: Battery | None = None,
     *,
     elastic: bool = False,
-    verify: bool = False,
+    verify: Callable[[Leg, Array], bool] = lambda leg, start: False,
     warm: bool = False,
-) -> tuple[Solution, list[nlp.Result]]:
-    """Solve with IPOPT: all legs at once with a battery, and otherwise each by itself."""
+) -> tuple[Solution, list[str]]:
+    """Solve with IPOPT: all legs at once with a battery, and otherwise each by itself.
+
+    The second result says why each solve that was to be verified is not optimal.
+    """
     options = _NEARBY if warm else _FROM_AFAR
     groups = [slice(None)] if battery else [slice(k, k + 1) for k in range(len(legs))]
     mission = reusable_problem(block, len(legs) if battery else 1, battery is not None)
-    parts, results = [], []
+    parts, doubts = [], []
     for rows in groups:
         mission.load(legs[rows], models[rows], start[rows], battery, elastic=elastic)
+        checked = any(map(verify, legs[rows], start[rows]))
         result = nlp.solve(
-            mission.problem, options=options, time_limit=None, isolate=False, verify=verify
+            mission.problem, options=options, time_limit=None, isolate=False, verify=checked
         )
         parts.append(mission.read(result))
-        results.append(result)
-    return Solution.join(parts), results
+        doubts += [result.message] if checked and result.status != "optimal" else []
+    return Solution.join(parts), doubts

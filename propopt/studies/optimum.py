@@ -20,6 +20,7 @@ from propopt.plant.quantities import COLUMN, VARIABLES, typical
 
 # At exactly the largest share, one flight point has a single feasible state and no multipliers.
 _SHARE_MARGIN = 1e-4
+_AT_CEILING = 0.999
 
 
 class NoAnswer(Exception):
@@ -58,11 +59,16 @@ class Optimum:
         if not self.feasible:
             return self
         problem = self.block, self.boxed, self.parameters, self.solution.start, self.battery
-        solution, results = mission_problem.solve(*problem, verify=True, warm=True)
-        doubts = [result.message for result in results if result.status != "optimal"]
+        solution, doubts = mission_problem.solve(*problem, verify=needs_proof, warm=True)
         if np.isinf(solution.slack).any():
-            return replace(self, remark=doubts[0])
+            return replace(self, remark=next(iter(doubts), "The last solve failed."))
         return replace(self, solution=solution, verified=not doubts, remark="".join(doubts[:1]))
+
+
+def needs_proof(leg: Leg, x: Array) -> bool:
+    """A share at its ceiling is plainly the largest, and so flat an optimum is slow to verify."""
+    column = COLUMN["hybridization"]
+    return not (leg.data["share_price"] and x[column] > _AT_CEILING * leg.upper[column])
 
 
 class Method(Protocol):
@@ -76,7 +82,7 @@ def optimise(case: Case, configuration: str, method: Method, start: Array | None
     legs = legs_of(case, configuration)
     if configuration != "constant-hybridization":
         return method(legs, case.battery if has_battery(configuration) else None, start)
-    most = _largest_shares(legs, method, ceiling=2 * case.design.motor_share)
+    most = _largest_shares(legs, method, ceiling=1.8 * case.design.motor_share)
     if not most.feasible:
         return most
     share = most.solution.x[:, COLUMN["hybridization"]].min() * (1 - _SHARE_MARGIN)
@@ -96,7 +102,7 @@ def _largest_shares(legs: Sequence[Leg], method: Method, ceiling: float) -> Opti
     while True:
         capped = [leg.between("hybridization", 0.0, ceiling) for leg in greedy]
         most = method(capped, None)
-        held_down = most.solution.x[:, column] > 0.999 * ceiling
+        held_down = most.solution.x[:, column] > _AT_CEILING * ceiling
         stuck = most.solution.slack > FEASIBLE
         if ceiling > 2 or not (held_down.all() or held_down[stuck].any()):
             return most

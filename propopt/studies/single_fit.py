@@ -13,7 +13,7 @@ from propopt.plant.legs import Leg
 from propopt.plant.mission_problem import MissionProblem, Solution, solve
 from propopt.plant.quadratics import packed, predictions
 from propopt.plant.quantities import COLUMN
-from propopt.studies.optimum import Optimum, durations
+from propopt.studies.optimum import Optimum, durations, needs_proof
 from propopt.studies.surrogates import Surrogates
 
 
@@ -30,11 +30,11 @@ class SingleFit:
         boxed, block = self._boxed(legs), quadratic_block(self._power, elastic=False)
         warm, start = start is not None, self.cold_start(legs) if start is None else start
         problem = boxed, self._parameters, start, battery
-        solution, results = solve(block, *problem, verify=True, warm=warm)
+        solution, doubts = solve(block, *problem, verify=needs_proof, warm=warm)
         optimum = Optimum(
             legs, boxed, battery, block, self._parameters, solution, np.empty(0), self._models, True
         )
-        if any(result.status != "optimal" for result in results):
+        if doubts or np.isinf(solution.slack).any():
             optimum = replace(
                 optimum, solution=self.closest(legs, battery), verified=False
             ).confirmed()

@@ -125,8 +125,7 @@ class Names:
 
     def _convert(self, name: str, values: ArrayLike, old: str, new: str) -> Array:
         try:
-            converted = convert(np.asarray(values, dtype=float), old, new)
-            # A temperature difference must not take up the offset between two scales.
-            return converted - convert(0.0, old, new) if name == "isa_deviation" else converted
+            numbers = np.asarray(values, dtype=float)
+            return np.asarray(convert(numbers, old, new, difference=name == "isa_deviation"))
         except InputError as error:
             raise InputError(f'"{self.theirs[name]}" ({name}): {error}') from None

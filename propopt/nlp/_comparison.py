@@ -24,7 +24,7 @@ _MEANINGS: dict[Finding, str] = {
     "agreement": "every verified run reached the same point",
     "same-objective": "the verified runs reached one objective at different points",
     "different-optima": "the runs reached different local optima",
-    "unconfirmed": "an optimum was verified, but the other runs do not bear it out",
+    "unconfirmed": "an optimum was verified, but no second solver confirms it as the best",
     "infeasible": "no run found a feasible point, and the least violation is above zero",
     "failure": "no run reached a verified optimum",
 }

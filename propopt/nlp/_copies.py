@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import TYPE_CHECKING
 
 import casadi as ca
@@ -18,6 +19,8 @@ from surrogatekit._errors import InputError
 if TYPE_CHECKING:
     from propopt.nlp._problem import Problem
     from propopt.nlp._result import Point, Result
+
+MAX_COPIES = 100_000
 
 
 class Copies:
@@ -128,7 +131,10 @@ class Copies:
 
 
 def _labels(labels: Iterable[str]) -> tuple[str, ...]:
-    listed = tuple(labels) if isinstance(labels, Iterable) and not isinstance(labels, str) else ()
+    is_list = isinstance(labels, Iterable) and not isinstance(labels, str)
+    listed = tuple(islice(labels, MAX_COPIES + 1)) if is_list else ()
+    if len(listed) > MAX_COPIES:
+        raise InputError(f"labels has more than {MAX_COPIES:,} entries. Give fewer copies.")
     if not listed:
         raise InputError(f"labels is {labels!r}. Give a list with one label for each copy.")
     return tuple(map(str, listed))

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import time
+
 import numpy as np
 from scipy import sparse
 
 from propopt.nlp._instance import directions
-from propopt.nlp._kernel import Floats
+from propopt.nlp._kernel import Floats, Mask
 from propopt.nlp._rank import symmetric_factors
 
 # All relative to the Hessian's largest entry. Rounding is about 1e-16 * _STIFFNESS.
 _STIFFNESS = 1e9
 NOISE = 1e-6
 _LONG_ROW = 64
+_FACES = 600  # Copositivity is NP-hard, so its search has a budget.
+_ALONG = 1e-4  # A unit direction that crosses a limit by less than this runs along it.
 
 
 class Curvature:
@@ -65,3 +69,32 @@ class Curvature:
 
     def _solve(self, vector: Floats) -> Floats:
         return self._factors.solve(np.append(vector, np.zeros(self._border)))[: self._size]
+
+
+def curves_downwards(
+    hessian: sparse.csr_array, normals: sparse.csr_array, binds: Mask, deadline: float
+) -> bool | None:
+    """Whether some allowed direction has negative curvature; None if the search gives up.
+
+    Limits that touch without binding may be left but not crossed, so this is a test of
+    copositivity. The worst allowed direction is the lowest eigenvector of some face of that cone
+    (Kaplan), and a face is worth entering only through a limit that the present eigenvector moves.
+    """
+    pending, seen = [binds], set()
+    while pending:
+        if len(seen) > _FACES or time.monotonic() > deadline:
+            return None
+        held = pending.pop()
+        curvature = Curvature(hessian, normals[held])
+        if not curvature.negative:
+            continue
+        crossing = np.where(held, 0.0, normals @ curvature.weakest()[1])
+        if min(crossing.max(initial=0.0), -crossing.min(initial=0.0)) < _ALONG:
+            return True
+        for row in np.flatnonzero(np.abs(crossing) >= _ALONG):
+            face = held.copy()
+            face[row] = True
+            if (key := np.packbits(face).tobytes()) not in seen:
+                seen.add(key)
+                pending.append(face)
+    return False

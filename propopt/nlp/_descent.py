@@ -5,7 +5,6 @@ from __future__ import annotations
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,23 +15,17 @@ from propopt.nlp.backends._ipopt import CasadiIpopt
 from propopt.nlp.backends._model import scaled_model
 
 _OPTIONS = {"max_iter": 100, "mu_init": 1e-3, "tol": 1e-10}
-_CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
 
 
-class Search(NamedTuple):
-    found_better: bool
-    complete: bool  # Every descent converged in time.
-
-
-def search(
+def finds_better(
     instance: Instance,
     point: Point,
     reach: Floats,
     starts: Sequence[Floats],
     margin: float,
     deadline: float,
-) -> Search:
-    """Look within `reach` of the point for one that beats it by `margin`.
+) -> bool:
+    """Whether a point within `reach` of this one beats it by `margin`.
 
     IPOPT only proposes points: each is judged by our own evaluation.
     """
@@ -48,7 +41,7 @@ def search(
         return bool(np.all(excess <= allowed) and f_there + bought < f - margin)
 
     if any(map(is_better, starts)):
-        return Search(found_better=True, complete=True)
+        return True
     box = replace(
         instance,
         lower=instance.clip(x - reach),
@@ -58,15 +51,13 @@ def search(
     )
     reach = np.minimum(reach, instance.upper - instance.lower)
     lengths = np.where(instance.free, reach, 1.0)
-    complete = True
     for start in (*starts, *(box.step(x, 0.7 * move * reach) for move in directions(x.size))):
         if (remaining := deadline - time.monotonic()) <= 0:
-            return Search(found_better=False, complete=False)
+            break
         model = scaled_model(box, box.clip(start), lengths)
         model._quiet = True
         model._drop_repeated_equalities()
         answer = CasadiIpopt().prepare(model, _OPTIONS, remaining)()
         if is_better(model._restore(answer).x):
-            return Search(found_better=True, complete=True)
-        complete &= answer.claim in _CONVERGED
-    return Search(found_better=False, complete=complete)
+            return True
+    return False

@@ -40,6 +40,8 @@ def least_violation(
     found is itself a verified local minimum. `emphasis` multiplies each row's price."""
     deadline = time.monotonic() + seconds
     size, rows = instance.graph.variables, instance.graph.rows
+    if not rows:
+        return LeastViolation(True, Point.without_multipliers(instance.start, 0), np.zeros(0))
     # Small problems are cheap to search, and the likeliest to hide a feasible region.
     own, *scattered = scattered_starts(instance, 12 if size <= 50 else 3, seed=0)
     starts = [own, *scattered[:1], instance.clip(np.zeros(size)), *scattered[1:]]

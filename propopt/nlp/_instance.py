@@ -13,7 +13,7 @@ from propopt.nlp._kernel import Floats, Mask
 
 FEASIBLE = 1e-6
 # Bounds beyond this stand for "no bound" and say nothing of a variable's size.
-_TOKEN_BOUND = 1e9
+TOKEN_BOUND = 1e9
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Instance:
         if given.all():
             return self.x_scale
         bounds = np.abs([self.lower, self.upper])
-        extent = np.where(bounds < _TOKEN_BOUND, bounds, 0.0).max(axis=0)
+        extent = np.where(bounds < TOKEN_BOUND, bounds, 0.0).max(axis=0)
         # A start such as 1e-8 between bounds of 0 and 1 is there to avoid a singularity.
         guess = np.maximum(np.abs(self.start), np.minimum(1e-2 * extent, 1.0))
         known = np.where(given, self.x_scale, np.where(self.start == 0, extent, guess))

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from propopt.nlp._instance import TOKEN_BOUND
 from propopt.nlp._kernel import Floats, Indices
 from surrogatekit._errors import InputError
 
@@ -77,7 +78,7 @@ class Ledger:
         start, lower, upper = self.start[:], self.lower[:], self.upper[:]
         missing = np.isnan(start)
         if missing.any():
-            boxed = missing & np.isfinite(lower) & np.isfinite(upper)
+            boxed = missing & (np.abs(lower) < TOKEN_BOUND) & (np.abs(upper) < TOKEN_BOUND)
             start[missing] = 0.0
             start[boxed] = lower[boxed] / 2 + upper[boxed] / 2
         return np.minimum(np.maximum(start, lower), upper)

@@ -131,7 +131,9 @@ class Run:
         )
 
     def _verdict(self, instance: Instance, start: Floats) -> Verdict:
-        verdict = self._attempt(instance, start, instance.typical)
+        with TURNS.lock:
+            lengths = instance.typical
+        verdict = self._attempt(instance, start, lengths)
         if not self.verify:
             return verdict
         solvable = cache(partial(self._is_solvable, instance, verdict.point.x))

@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from propopt.nlp._curvature import NOISE, Curvature
-from propopt.nlp._descent import Search, search
+from propopt.nlp._curvature import NOISE, Curvature, curves_downwards
+from propopt.nlp._descent import finds_better
 from propopt.nlp._instance import FEASIBLE, Instance, directions, filled
 from propopt.nlp._kernel import Floats
 from propopt.nlp._multipliers import estimate
@@ -122,9 +122,11 @@ class _Neighbourhood:
         curvature = Curvature(hessian, self.normals[binds])
         least, weakest = curvature.weakest()
         verdict = replace(verdict, curvature=least)
-        # With limits that touch but do not press, the downhill direction may be a forbidden one.
-        if curvature.negative and (binds.all() or Curvature(hessian, self.normals).negative):
+        saddle = curvature.negative and curves_downwards(hessian, self.normals, binds, deadline)
+        if saddle:
             return short("a saddle or a maximum: the objective curves downwards along the limits")
+        if saddle is None:
+            return short("possibly a saddle: too many limits touch it to try every way down")
 
         step = curvature.newton_step(self.residual)
         gain = self.size * (products.sum() + abs(self.residual @ step) / 2)
@@ -134,11 +136,8 @@ class _Neighbourhood:
         if least < _WEAK:
             tolerance, floor = self._tolerances(weakest)
         margin = 4 * gain + 1e-3 * tolerance + (floor if least < _WEAK else 0.0)
-        nearby = self._look_around(least, weakest, step, margin, deadline)
-        if nearby.found_better:
+        if self._is_bettered(least, weakest, step, margin, deadline):
             return short("not a minimum: a feasible point close by is better")
-        if curvature.negative and not nearby.complete:
-            return short("possibly a saddle: the search along its downward curve did not finish")
         kind = "a strict" if least >= _FLAT else "a flat or weakly curved"
         return replace(verdict, status="optimal", reason=f"Verified as {kind} local optimum.")
 
@@ -238,9 +237,9 @@ class _Neighbourhood:
         floor = 1e-9 * variation + 1e-18 * min(self.size, self.most)
         return 1e-6 * min(abs(self.f), variation) + floor, floor
 
-    def _look_around(
+    def _is_bettered(
         self, least: float, weakest: Floats, step: Floats, margin: float, deadline: float
-    ) -> Search:
+    ) -> bool:
         """Look for what second derivatives cannot show, such as x**3 or -x**4 near zero."""
         instance, x = self.instance, self.x
         margin += 1e-14 * (abs(self.f) + min(np.abs(self.slope).sum(), self.most))
@@ -258,5 +257,5 @@ class _Neighbourhood:
         falls = any(self._rise(y) < -margin for y in starts)
         doubtful = least < _FLAT and (self.free.size <= _SMALL or least < -NOISE / 2)
         if not (falls or doubtful):
-            return Search(found_better=False, complete=True)
-        return search(instance, self._point(), radius * lengths, starts, margin, deadline)
+            return False
+        return finds_better(instance, self._point(), radius * lengths, starts, margin, deadline)

@@ -203,6 +203,18 @@ def test_the_solvers_own_multipliers_are_converted(solver, hs, build):
     assert ours.multipliers["constraint 2"] == pytest.approx(0.55229366, rel=1e-5)
 
 
+def test_a_stray_ipopt_option_file_is_ignored(circle, tmp_path, monkeypatch):
+    (tmp_path / "ipopt.opt").write_text("max_iter 0\n")
+    monkeypatch.chdir(tmp_path)
+    assert nlp.solve(circle).status == "optimal"
+
+
+def test_ipopt_stays_inside_the_bounds(build):
+    result = nlp.solve(build("x1 + x1**1.5", [1], lower=0), isolate=False, verify=False)
+    assert result.claim == "Solve_Succeeded"
+    assert 0 < result.values["x1"] < 1e-8  # A point beyond the bound would be clipped to zero.
+
+
 def test_the_dense_solver_refuses_a_large_problem(dispatch):
     result = nlp.solve(dispatch(np.ones(600))[0], "scipy-slsqp")
     assert result.status == "unavailable"

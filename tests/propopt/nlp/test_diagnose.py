@@ -11,6 +11,10 @@ def test_a_feasible_problem_has_no_conflict(circle):
     assert math.hypot(*diagnosis.values.values()) <= 1 + 1e-6
 
 
+def test_bounds_alone_are_feasible(build):
+    assert nlp.diagnose(build("x1", [1], lower=0)).feasible
+
+
 def test_only_the_impossible_copies_are_blamed(dispatch):
     problem, copies = dispatch([2, 15, 3, 12.5])
     copies.update(lower=[0, 0], upper=[10, 0])

@@ -112,11 +112,19 @@ def test_a_pickled_problem_can_still_be_extended(dispatch):
     assert result.multipliers["rate[1]"] == pytest.approx(2)
 
 
+def test_a_huge_bound_stands_for_none():
+    problem = nlp.Problem()
+    x = problem.variable("x", 0, 1e20)
+    problem.minimize(ca.exp(x) - 2 * x)
+    assert quick(problem).values["x"] == pytest.approx(np.log(2))
+
+
 def test_relations_that_casadi_decides_by_itself():
     problem = nlp.Problem()
     x = problem.variable("x", start=3)
     problem.minimize(x**2)
     problem.subject_to(x**2 >= 0, "always")
+    problem.subject_to(x <= np.inf, "no limit")
     assert quick(problem).status == "optimal"
     problem.subject_to(ca.SX(2) <= 1, "never")
     assert quick(problem).status == "infeasible"
@@ -144,6 +152,7 @@ def test_relations_that_casadi_decides_by_itself():
         (lambda p, x: p.update(parameters={"p": [1, 2, 3]}), r"shape \(2,\)"),
         (lambda p, x: p.include(p, ["a"]), "another Problem"),
         (lambda p, x: nlp.Problem().include(p, "ab"), "one label for each"),
+        (lambda p, x: nlp.Problem().include(p, range(10**12)), "fewer copies"),
         (lambda p, x: nlp.Problem().include(p, ["a", "a"]), "Two variables"),
         (lambda p, x: nlp.Problem().include(p, ["a"])["z"], 'no variable "z"'),
         (lambda p, x: nlp.Problem().include(p, ["a"]).update(lower=[1, 2]), "lower has shape"),

@@ -1,5 +1,7 @@
 """The verdict on chosen points, handed in by a backend that returns its start."""
 
+from itertools import combinations
+
 import casadi as ca
 import numpy as np
 import pytest
@@ -20,7 +22,8 @@ ROSENBROCK = "100*(x2 - x1**2)**2 + (1 - x1)**2"
 @pytest.fixture
 def judge(register):
     register("idle", lambda model, options, seconds: Answer(model.start, "success"))
-    return lambda problem: nlp.solve(problem, "idle", isolate=False, options={"restart": False})
+    # With any native option there is no restart.
+    return lambda problem: nlp.solve(problem, "idle", isolate=False, options={"any": 1})
 
 
 @pytest.mark.parametrize(
@@ -89,6 +92,28 @@ def test_one_saddle_among_many_copies(stiffness, judge):
     assert judge(problem).status == "optimal"
     copies.update(parameters=np.where(np.arange(300) == 123, -1.0, 1.0)[:, None])
     assert judge(problem).status == "feasible"
+
+
+def is_copositive(matrix):
+    """Kaplan (2000): no principal submatrix has a positive eigenvector of negative eigenvalue."""
+    for size in range(1, len(matrix) + 1):
+        for face in combinations(range(len(matrix)), size):
+            values, vectors = np.linalg.eigh(matrix[np.ix_(face, face)])
+            if np.any((values < 0) & (abs(np.sign(vectors).sum(axis=0)) == size)):
+                return False
+    return True
+
+
+@pytest.mark.parametrize("seed", [*range(10), 271, 349, 371, 385])
+def test_a_corner_is_optimal_if_and_only_if_its_hessian_is_copositive(seed, judge):
+    random = np.random.default_rng(seed)
+    size = random.integers(2, 9)
+    root = random.normal(0.5, 0.6, (size, size))
+    matrix = root + root.T + np.diag(abs(np.diag(root)) * 2 + 0.1)
+    problem = nlp.Problem()
+    x = ca.vertcat(*(problem.variable(f"x{i}", lower=0) for i in range(size)))
+    problem.minimize(x.T @ matrix @ x)
+    assert (judge(problem).status == "optimal") == is_copositive(matrix)
 
 
 @pytest.mark.parametrize("seed", range(25))

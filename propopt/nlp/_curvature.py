@@ -47,6 +47,11 @@ class Curvature:
     def negative(self) -> bool:
         return self._shift > NOISE
 
+    @property
+    def downward_bend(self) -> float:
+        """An upper limit on the size of the most negative curvature, in the Hessian's units."""
+        return self._shift * self._unit
+
     def newton_step(self, gradient: Floats) -> Floats:
         return -self._solve(gradient) / self._unit
 

@@ -169,7 +169,7 @@ def _kill_family(pid: int) -> None:
         for process in (head, *descendants):
             with contextlib.suppress(psutil.NoSuchProcess):
                 process.kill()
-        psutil.wait_procs(descendants, timeout=1)
+        psutil.wait_procs(descendants, timeout=0.2)
 
 
 def _cause(code: int) -> str:

@@ -106,6 +106,7 @@ class Run:
                 excess = instance.excess(instance.values(point.x)[1])[row]
             amount = f"{excess:.4g} {constraints.units[row]}".strip()
             message += f' "{constraints.ordered[row]}" is off by {amount}.'
+        message += verdict.aside
         solving = sum(answer.seconds or 0.0 for answer in answers)
         seconds = time.perf_counter() - began
         return Result(
@@ -148,8 +149,8 @@ class Run:
                 "minimum above zero; nlp.diagnose names the conflict."
             )
             return replace(verdict, status="infeasible", reason=reason)
-        known = "do exist" if solvable() else "were not found, but may exist"
-        return replace(verdict, reason=f"{verdict.reason} Points that meet the limits {known}.")
+        known = "do exist" if solvable() else "may or may not exist"
+        return replace(verdict, aside=f" Points that meet the limits {known}.")
 
     def _restart(self, instance: Instance, start: Floats, best: Verdict) -> Verdict:
         """Go on from the returned point, scaled there: scales from the start can be far out."""

@@ -15,7 +15,7 @@ from scipy import sparse
 from propopt.nlp._curvature import NOISE, Curvature, curves_downwards
 from propopt.nlp._descent import finds_better
 from propopt.nlp._instance import FEASIBLE, Instance, directions, filled
-from propopt.nlp._kernel import Floats
+from propopt.nlp._kernel import Floats, Mask
 from propopt.nlp._multipliers import estimate
 from propopt.nlp._rank import unit_rows
 from propopt.nlp._result import Point, Status
@@ -39,6 +39,7 @@ class Verdict:
     stationarity: float = np.nan
     complementarity: float = np.nan
     curvature: float = np.nan
+    aside: str = ""  # Follows the reason and the broken constraint's name.
     lengths: Floats | None = None  # Set when the solver's scaling hid a variable.
 
 
@@ -118,8 +119,7 @@ class _Neighbourhood:
         if not np.isfinite(hessian.data).all():
             return short("the second derivatives there are not finite, so it cannot be verified")
 
-        binds = ~self.signed | (self.weights > np.maximum(1e-5, 100 * self.slack))
-        curvature = Curvature(hessian, self.normals[binds])
+        binds, curvature = self._binding(stationarity)
         least, weakest = curvature.weakest()
         verdict = replace(verdict, curvature=least)
         saddle = curvature.negative and curves_downwards(hessian, self.normals, binds, deadline)
@@ -140,6 +140,19 @@ class _Neighbourhood:
             return short("not a minimum: a feasible point close by is better")
         kind = "a strict" if least >= _FLAT else "a flat or weakly curved"
         return replace(verdict, status="optimal", reason=f"Verified as {kind} local optimum.")
+
+    def _binding(self, noise: float) -> tuple[Mask, Curvature]:
+        """The limits that hold the point, and the curvature along them."""
+        binds = ~self.signed | (self.weights > np.maximum(1e-5, 100 * self.slack))
+        while (curvature := Curvature(self.hessian, self.normals[binds])).negative:
+            # Leaving a limit costs weight * t and gains bend * t**2 / 2, so even a faint
+            # multiplier holds the point against a fainter downward bend.
+            bend = curvature.downward_bend
+            holds = self.weights > np.maximum(10 * noise, bend * np.maximum(1e-2, 10 * self.slack))
+            if not np.any(holds & ~binds):
+                break
+            binds = binds | holds
+        return binds, curvature
 
     def balanced_lengths(self) -> Floats | None:
         """Lengths over which every variable matters, or None if all already do."""

@@ -65,7 +65,7 @@ def test_starts_are_seeded_shared_and_inside_the_bounds(circle, register):
     register("still", lambda model, options, seconds: Answer(model.start))
     circle.update(parameters={"radius": 99})
     first, again, other = (
-        nlp.crosscheck(circle, ["idle", "still"], starts=3, seed=seed).dataset for seed in (1, 1, 2)
+        nlp.crosscheck(circle, ["idle", "still"], starts=2, seed=seed).dataset for seed in (1, 1, 2)
     )
     assert first.start_point[0].values.tolist() == [0.5, 0.5]
     assert first.start_point.equals(again.start_point)

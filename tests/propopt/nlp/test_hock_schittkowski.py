@@ -10,7 +10,7 @@ def is_known_optimum(entry, objective):
 
 
 def test_every_solver_verifies_twelve_and_none_falsely(solver, hs, build):
-    results = {name: nlp.solve(build(**entry), solver) for name, entry in hs.items()}
+    results = {name: nlp.solve(build(**entry), solver, isolate=False) for name, entry in hs.items()}
     verified = {name: r.objective for name, r in results.items() if r.status == "optimal"}
     assert [name for name, f in verified.items() if not is_known_optimum(hs[name], f)] == []
     assert len(verified) >= 12

@@ -67,6 +67,7 @@ def test_points_that_are_not_minima(objective, point, limits, unit, judge, build
         ("x2", [0, -1], {"eq": ["x1**2 + x2**2 - 1"]}),
         ("x1**2 + x2**2", [0.5, 0.5], {"ineq": ["x1 + x2 - 1", "1 - x1 - x2"]}),
         ("3", [1], {"ineq": ["x1"]}),
+        ("x1 + 5e-6*x2 - 1e-5*x2**2", [0, 0], {"lower": 0, "upper": 1}),  # A faint multiplier.
         (ROSENBROCK, [1, 1], {}),
     ],
 )

@@ -26,3 +26,19 @@ def hostile_results():
     mission = [dict(p) | {"name": name} for p, name in zip(points, HOSTILE_NAMES, strict=True)]
     study = {"configurations": ["bypass", "battery-bypass"], "solvers": ["casadi-ipopt"]}
     return propopt.run(propopt.Case(mission=mission, study=study))
+
+
+@pytest.fixture(scope="session")
+def assert_cf():
+    from compliance_checker import runner
+
+    runner.CheckSuite().load_all_available_checkers()
+
+    def check(path):
+        report = path.with_suffix(".txt")
+        passed, crashed = runner.ComplianceChecker.run_checker(
+            str(path), ["cf:1.11"], 0, "strict", output_filename=str(report)
+        )
+        assert passed and not crashed, report.read_text()
+
+    return check

@@ -40,8 +40,13 @@ def parse(text: str, unit: str) -> float:
     except ValueError:
         pass
     if unit == KELVIN_DIFFERENCE:
-        return parse_quantity(text, "K", difference=True)
-    return parse_quantity(text, unit)
+        return tidy(parse_quantity(text, "K", difference=True))
+    return tidy(parse_quantity(text, unit))
+
+
+def tidy(converted: float) -> float:
+    """Drop a conversion's rounding, so that one engine is the same case in any units."""
+    return float(f"{converted:.13g}")
 
 
 def quantity(

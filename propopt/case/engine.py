@@ -6,7 +6,6 @@ from pydantic import Field, model_validator
 
 from propopt.case._fields import KELVIN_DIFFERENCE, Section, fraction, quantity
 
-_KWH = 3.6e6
 
 
 class Condition(Section):
@@ -106,9 +105,9 @@ class Exchanger(Section):
 class Battery(Section):
     """One pack an engine (paper)."""
 
-    capacity: float = quantity(25.92 * _KWH, "J", "Energy when full", shown="kWh", ge=3e4, le=1e12)
+    capacity: float = quantity(93.312e6, "J", "Energy when full", shown="kWh", ge=3e4, le=1e12)
     energy_density: float = quantity(
-        0.4 * _KWH, "J/kg", "Of the whole pack", shown="kWh/kg", ge=3e4, le=1e8
+        1.44e6, "J/kg", "Of the whole pack", shown="kWh/kg", ge=3e4, le=1e8
     )
     voltage: float = quantity(324.0, "V", "Open-circuit voltage", ge=10, le=1e4)
     resistance: float = quantity(33.75e-3, "ohm", "Of the whole pack", shown="mohm", gt=0, le=5)

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import Field, ValidationError
 
-from propopt.case._fields import KELVIN_DIFFERENCE, describe, quantity, units_of
+from propopt.case._fields import KELVIN_DIFFERENCE, describe, quantity, tidy, units_of
 from propopt.case.engine import Condition
 from surrogatekit._errors import InputError, suggest
 
@@ -110,8 +110,8 @@ def _values(path: Path, field: str, column: Any) -> list[Any]:
     try:
         values = column.values.astype(float)
         if unit == KELVIN_DIFFERENCE:
-            return list(convert(values, given, "K", difference=True).tolist())
-        return list(convert(values, given, unit).tolist())
+            return list(map(tidy, convert(values, given, "K", difference=True)))
+        return list(map(tidy, convert(values, given, unit)))
     except InputError as error:
         raise InputError(f'{path}, column "{field}": {error}') from None
 

@@ -13,23 +13,12 @@ def load(tmp_path, text, encoding="utf-8"):
     return Case.load(tmp_path / "case.toml")
 
 
-def leaves(value):
-    if isinstance(value, dict | list | tuple):
-        parts = value.values() if isinstance(value, dict) else value
-        return [leaf for part in parts for leaf in leaves(part)]
-    return [value]
-
-
 def test_every_line_of_the_template_states_its_default(tmp_path):
     (tmp_path / "mission.csv").write_text(DEFAULT_MISSION.read_text())
     settings = case_file().split("# Each component")[0]
     uncommented = re.sub(r"^# (\w+ = )", r"\1", settings, flags=re.MULTILINE)
     assert uncommented.count("\n#") < 15
-    ours, default = load(tmp_path, uncommented).model_dump(), Case().model_dump()
-    assert leaves(ours) == [
-        pytest.approx(leaf, rel=1e-9) if isinstance(leaf, float) else leaf
-        for leaf in leaves(default)
-    ]
+    assert load(tmp_path, uncommented) == Case(folder=tmp_path)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -85,7 +85,8 @@ def curves_downwards(
     copositivity. The worst allowed direction is the lowest eigenvector of some face of that cone
     (Kaplan), and a face is worth entering only through a limit that the present eigenvector moves.
     """
-    pending, seen = [binds], set()
+    pending = [binds]
+    seen: set[bytes] = set()
     while pending:
         if len(seen) > _FACES or time.monotonic() > deadline:
             return None

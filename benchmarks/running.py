@@ -33,9 +33,7 @@ def turbine_samples(count: int = 20_000) -> dict[str, Any]:
         "work": f"{count} turbine samples on one core",
         "seconds": seconds,
         "beside": {},
-        "details": [
-            f"{solved} converged, {solved / seconds:.0f} a second (pyCycle is reported at 0.3)"
-        ],
+        "details": [f"{solved} converged, {solved / seconds:.0f} a second"],
         "target": "2000 a second",
         "met": bool(solved / seconds >= 2000),
     }
@@ -53,7 +51,7 @@ def default_run() -> dict[str, Any]:
         "seconds": first.seconds,
         "beside": {},
         "details": [
-            f"{first.peak_mb:.0f} MB at peak; a repeat {repeat.seconds:.2g} s; --help {helping:.2g} s"
+            f"{first.peak_mb:.0f} MB at peak; repeat {repeat.seconds:.2g} s; --help {helping:.2g} s"
         ],
         "target": "under 30 s and 1 GB, a quicker repeat, --help in 0.3 s",
         "met": bool(

@@ -48,8 +48,8 @@ def missions() -> dict[str, Any]:
         "beside": {},
         "details": [
             *(
-                f"{points} points: {row['seconds']:.3g} s, {row['peak_mb']:.0f} MB, {row['status']}, "
-                f"{row['rounds']} rounds; one single-fit solve {row['solve']:.3g} s"
+                f"{points} points: {row['seconds']:.3g} s, {row['peak_mb']:.0f} MB, "
+                f"{row['status']}, {row['rounds']} rounds; cold solve {row['solve']:.3g} s"
                 for points, row in rows.items()
             ),
             "growth of time and memory: {:.3g} and {:.3g}, then {:.3g} and {:.3g}".format(*growth),

@@ -141,9 +141,8 @@ def run_into(
     study = conduct(case, earlier, executor, progress)
     if last is not None and _has_answer(last) and not _has_answer(study.results):
         folder = Folder(folder.path / "failed")
-    elif last is not None and study.all_reused and folder.is_complete():
-        if last.attrs["case"] == study.results.attrs["case"]:
-            return Outcome(study.results, folder.path, tuple(study.reused))
+    elif last is not None and study.all_reused and _is_up_to_date(folder, last, study):
+        return Outcome(study.results, folder.path, tuple(study.reused))
     _write(case, components, study, folder, executor or InlineExecutor())
     return Outcome(study.results, folder.path, tuple(study.reused))
 
@@ -170,6 +169,10 @@ def _write(
         for name, plan in next_plans(case, components, results, study.surrogates).items():
             write_csv(plan, stage / "next_points" / f"{name}.csv")
         write_report(results, stage, sweep=_sweep_of(results, folder), executor=executor)
+
+
+def _is_up_to_date(folder: Folder, last: xr.Dataset, study: Study) -> bool:
+    return bool(last.attrs["case"] == study.results.attrs["case"] and folder.is_complete())
 
 
 def _as_case(case: Case | Location | None) -> Case:

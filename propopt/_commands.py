@@ -130,7 +130,8 @@ def crosscheck(
     Folder(out).check_writable()
     problems = _problems(target, mission, configurations, only_one=export_gekko is not None)
     if export_gekko is not None:
-        nlp.export_gekko(*problems.values(), export_gekko)
+        (problem,) = problems.values()
+        nlp.export_gekko(problem, export_gekko)
         _say(f"Wrote {export_gekko}.")
         return 0
     verified = True

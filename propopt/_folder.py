@@ -31,7 +31,8 @@ class Folder:
             tempfile.TemporaryFile(dir=existing).close()
         except OSError as error:
             raise InputError(
-                f"{self.path} cannot be written ({existing}: {error.strerror}). Choose another --out."
+                f"{self.path} cannot be written ({existing}: {error.strerror}). "
+                "Choose another --out."
             ) from None
 
     def stored(self, name: str, kind: str) -> xr.Dataset | None:

@@ -7,7 +7,6 @@ from pydantic import Field, model_validator
 from propopt.case._fields import KELVIN_DIFFERENCE, Section, fraction, quantity
 
 
-
 class Condition(Section):
     """Where the aircraft flies and what it asks of one engine."""
 
@@ -78,7 +77,7 @@ class Stack(Section):
     steam_order: float = quantity(0.33, "1", "Power of pH2O in j0", ge=-1, le=1)
     oxygen_order: float = quantity(0.22, "1", "Power of pO2 in j0", ge=-1, le=1)
     ohmic_terms: tuple[tuple[float, float, float], ...] = Field(
-        ((1 / 4.19e12, 1.0, 90310.0),),
+        default=((1 / 4.19e12, 1.0, 90310.0),),
         description="Each [a, n, E] adds a T^n exp(E / RT) ohm m2, with E in J/mol",
         min_length=1,
         max_length=10,

@@ -16,10 +16,10 @@ REFERENCES = ("turbine-only", "constant-hybridization")
 class Study(Section):
     """What to solve, and how."""
 
-    method: Method = Field("refined", description=" | ".join(get_args(Method)))
-    configurations: tuple[str, ...] = Field(CONFIGURATIONS + REFERENCES, min_length=1)
+    method: Method = Field(default="refined", description=" | ".join(get_args(Method)))
+    configurations: tuple[str, ...] = Field(default=CONFIGURATIONS + REFERENCES, min_length=1)
     solvers: tuple[str, ...] = Field(
-        ("gekko-apopt", "gekko-ipopt", "scipy-slsqp", "scipy-trust-constr", "casadi-ipopt"),
+        default=("gekko-apopt", "gekko-ipopt", "scipy-slsqp", "scipy-trust-constr", "casadi-ipopt"),
         description="Each gets the single-fit problem, as a cross-check",
         min_length=1,
     )
@@ -29,7 +29,7 @@ class Study(Section):
         3.0, "1", "Samples for each coefficient; a quarter more are held out", ge=1.5, le=200
     )
     curvature: Literal["free", "convex", "concave"] = Field(
-        "free", description="Of the single fit: free | convex | concave"
+        default="free", description="Of the single fit: free | convex | concave"
     )
     region_margin: float = fraction(
         0.15, "Half-width of the sampled flows, over their value", ge=0.02, le=0.6
@@ -58,9 +58,9 @@ class Source(Section):
 
     function: Any = None
     vectorized: bool = False
-    program: tuple[str, ...] | None = Field(None, min_length=1)
+    program: tuple[str, ...] | None = Field(default=None, min_length=1)
     time_limit: float | None = quantity(None, "s", "For one run", gt=0)
-    table: tuple[str, ...] | dict[str, str] | None = Field(None, min_length=1)
+    table: tuple[str, ...] | dict[str, str] | None = Field(default=None, min_length=1)
     surrogate: str | dict[str, str] | None = None
     names: dict[str, str] = Field(default_factory=dict)
 

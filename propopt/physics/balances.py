@@ -102,7 +102,7 @@ def _column(entries: Sequence[Scalar]) -> ca.SX:
 
 
 def for_each_row(function: ca.Function, *arguments: Array) -> list[Array]:
-    """Evaluate through buffers, because converting to CasADi's matrices costs more than the model."""
+    """Through buffers, because converting to CasADi's matrices costs more than the model."""
     rows = len(arguments[0])
     results = [np.empty((rows, function.nnz_out(k))) for k in range(function.n_out())]
     if not rows:

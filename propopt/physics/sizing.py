@@ -7,7 +7,7 @@ from functools import lru_cache
 import casadi as ca
 import numpy as np
 
-from propopt.case.engine import Aircraft, DesignPoint, Exchanger, Stack, Turbine
+from propopt.case.engine import DesignPoint, Exchanger, Stack, Turbine
 from propopt.physics import heat_exchanger as exchangers
 from propopt.physics.atmosphere import ambient, ram
 from propopt.physics.balances import Balances, State, Values

@@ -38,7 +38,8 @@ def conditions(legs: Sequence[Leg]) -> Array:
 def evaluate(models: Sequence[Balances], legs: Sequence[Leg], x: Array) -> tuple[Array, Array]:
     """The physics' unknowns and its OUTPUTS, for one row of variables on each leg."""
     table = dict(zip(VARIABLES + CONDITIONS, np.hstack([x, conditions(legs)]).T, strict=True))
-    unknowns, outputs = [], {}
+    unknowns = []
+    outputs: dict[str, Array] = {}
     for model in models:
         solved, values = model.solve(table)
         unknowns.append(solved)
@@ -49,7 +50,7 @@ def evaluate(models: Sequence[Balances], legs: Sequence[Leg], x: Array) -> tuple
 def outputs_at(models: Sequence[Balances], legs: Sequence[Leg], x: Array, unknowns: Array) -> Array:
     """The OUTPUTS that an NLP sees, which holds the physics' unknowns among its variables."""
     table = dict(zip(VARIABLES + CONDITIONS, np.hstack([x, conditions(legs)]).T, strict=True))
-    outputs = {}
+    outputs: dict[str, Array] = {}
     for model in models:
         own, unknowns = np.hsplit(unknowns, [model.size])
         given = np.column_stack([table[name] for name in model.inputs])

@@ -1,4 +1,4 @@
-"""The paper's Problems 1 and 2: copies of one flight point, chained by a battery if there is one."""
+"""The paper's Problems 1 and 2: copies of one flight point, which a battery may chain."""
 
 from __future__ import annotations
 

@@ -95,7 +95,7 @@ PACKED_SIZE = sum(len(i.inputs) + len(i.outputs) * i.terms for i in INTERFACES)
 
 def unpacked(numbers: ca.SX, x: dict[str, Scalar]) -> dict[str, Scalar]:
     """One flight point's outputs, on symbols."""
-    outputs = {}
+    outputs: dict[str, Scalar] = {}
     for interface in INTERFACES:
         inputs, count = len(interface.inputs), len(interface.outputs)
         edges = [0, inputs, inputs + count, inputs + count * interface.terms, numbers.numel()]

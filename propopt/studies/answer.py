@@ -136,14 +136,13 @@ def _validated(case: Case, optimum: Optimum, bench: Bench, fits: Surrogates | No
         point = case.mission[int(np.isnan(flown.error).argmax())]
         answer.cautions.append(f"The replay found no steady state at {point.name}.")
     elif not holds:
+        models_miss = f"a model is {model_error:.2%} off, and " if model_error > tolerance else ""
         answer.cautions.append(
-            f"It does not hold on the components to {tolerance:.2%}: the replay is {replay_error:.2%} off."
-            if not model_error > tolerance
-            else f"It does not hold on the components to {tolerance:.2%}: a model is "
-            f"{model_error:.2%} off, and the replay {replay_error:.2%}."
+            f"It does not hold on the components to {100 * tolerance:g} %: "
+            f"{models_miss}the replay is {replay_error:.2%} off."
         )
     if not holds and case.study.method != "surrogate":
-        # These methods promise an answer on the components, where the paper's promises one on its fits.
+        # Only the paper's method promises no more than an answer on its fits.
         message = " ".join(filter(None, [optimum.remark, *answer.cautions]))
         return Answer.none("failed", message, case.study.method)
     if unseen := [c.interface.name for c in bench.components if not c.can_be_called]:

@@ -68,7 +68,8 @@ def read_fits(folder: Path, components: Sequence[Component]) -> dict[str, Fit]:
         if model.attrs["engine"] != engines[name]:
             raise InputError(
                 f"{path} was fitted for another engine: its {name} differs from this case's in "
-                "design, parameters or source. Use the case that made it, or leave out --surrogates."
+                "design, parameters or source. Use the case that made it, or leave out "
+                "--surrogates."
             )
         fits[model.attrs["site"]] = Fit(_BY_NAME[name], model, runs.get(model.attrs["runs_key"]))
     if not fits:
@@ -78,7 +79,7 @@ def read_fits(folder: Path, components: Sequence[Component]) -> dict[str, Fit]:
 
 def _read_runs(beside: Path) -> dict[str, Runs]:
     """By `Runs.key`, so that a fit can only meet the very runs that it was made from."""
-    found = {}
+    found: dict[str, Runs] = {}
     for interface in INTERFACES:
         for path in (beside / name / f"{interface.name}.nc" for name in ("datasets", "samples")):
             if path.is_file() and "site" in (table := sk.load(path)):

@@ -50,7 +50,8 @@ class Site:
         """The inputs along which the runs near `x` do not yet give a slope."""
         offsets = (self._x - x) / (self.width * _PROBE_STEP)
         near = offsets[np.linalg.norm(offsets, axis=1) <= 3]
-        coverage, missing = near.T @ near, []
+        coverage = near.T @ near
+        missing: list[int] = []
         while len(missing) < len(x):
             strengths, directions = np.linalg.eigh(coverage)
             if strengths[0] > 0.2:
@@ -162,7 +163,7 @@ class Bench:
             if not new.size or not self.affords(new.size * component.can_be_called):
                 break
             inputs = np.array([sites[place].nudged(x[place], nudge) for place in new])
-            y[new] = component.run([self.points[rows[place]] for place in new], inputs)[0]
+            y[new] = component.run([self.points[row] for row in np.asarray(rows)[new]], inputs)[0]
             self.calls += new.size * component.can_be_called
             for place in new:
                 sites[place].add(x[place : place + 1], y[place : place + 1])

@@ -39,7 +39,8 @@ def crosscheck(case: Case, configuration: str, surrogates: Surrogates) -> dict[s
         for first in range(0, len(legs), size)
     ]
     seconds = case.study.solver_time_limit
-    if (method.closest(legs, battery).slack > FEASIBLE).any():
+    near = next(iter(surrogates.scouted_optima(configuration)), None)
+    if (method.closest(legs, battery, near).slack > FEASIBLE).any():
         seconds = min(seconds, _SECONDS_IF_INFEASIBLE)
     rows = []
     for solver in case.study.solvers:

@@ -81,7 +81,9 @@ class Direct:
         for unit in self._unit_controls[self._starts :]:
             if not (rows := np.flatnonzero(best.slack > FEASIBLE)).size:
                 break
-            again = best.replacing(rows, self._from_cold([legs[row] for row in rows], unit))
+            again = best.replacing(
+                rows, self._from_cold([legs[row] for row in rows.tolist()], unit)
+            )
             best = chosen([best, again], better_of(legs, None, power, best, again))
         self.local_optima = [
             one.replacing(one.slack > FEASIBLE, best[one.slack > FEASIBLE]) for one in found
@@ -95,7 +97,7 @@ class Direct:
         return self._physical(legs, solve(self._block, legs, conditions, start, elastic=True)[0])
 
     def _physical(self, legs: Sequence[Leg], solution: Solution) -> Solution:
-        """The equations also have roots that are no state of an engine, such as a starved burner."""
+        """The equations have roots that are no state of an engine, such as a starved burner."""
         physical = np.isfinite(built_in.evaluate(self._models, legs, solution.x)[1]).all(axis=1)
         return replace(solution, slack=np.where(physical, solution.slack, np.inf))
 

@@ -1,4 +1,4 @@
-"""The limits that bind, what relaxing each is worth, and which of them make a mission infeasible."""
+"""The limits that bind, what relaxing each is worth, and which make a mission infeasible."""
 
 from __future__ import annotations
 
@@ -43,6 +43,12 @@ class Limit:
         if self.quantity in VARIABLES:
             return float((leg.upper if self.side == "max" else leg.lower)[COLUMN[self.quantity]])
         return leg.data[self._key]
+
+    def excess(self, legs: Sequence[Leg], values: Array) -> Array:
+        """By how much each leg's value breaks this limit, relative to it; 0 where it holds."""
+        bounds = np.array([self.value(leg) for leg in legs])
+        beyond = np.maximum((values - bounds) * np.sign(self.step), 0)
+        return np.asarray(beyond / np.maximum(np.abs(bounds), 0.1))
 
     def relaxed(self, leg: Leg) -> Leg:
         moved = self.value(leg) + self.step
@@ -92,7 +98,7 @@ def step_prices(optimum: Optimum) -> Array:
 
 
 def worths(optimum: Optimum) -> tuple[Array, Array]:
-    """Kilograms saved by one step of each binding limit: by its multiplier, and by solving again."""
+    """Kilograms saved by a step of each binding limit: by its multiplier, and solved again."""
     legs, power = optimum.legs, optimum.block.design_power
     kilograms = typical("fuel_flow", power) * durations(legs)
     promised = step_prices(optimum) * kilograms[:, None]
@@ -133,7 +139,7 @@ def diagnosis(optimum: Optimum) -> str:
     state = solution.x, optimum.outputs, data_rows(optimum.legs)
     residuals, violations = coupling.residuals(*state), coupling.violations(*state)
     holding, lines = step_prices(optimum), []
-    for row in np.flatnonzero(solution.slack > FEASIBLE):
+    for row in np.flatnonzero(solution.slack > FEASIBLE).tolist():
         leg, misses = optimum.legs[row], []
         for column in np.flatnonzero(violations[row] > FEASIBLE):
             relation = coupling.relations[column]

@@ -15,7 +15,7 @@ FUEL = {
     "constant-hybridization": 112.76,
 }
 # In percent: the turbine's for each flight point, and one figure for each other output.
-_NRMSE = {
+_NRMSE: dict[str, float | tuple[float, ...]] = {
     "shaft_power": (0.87, 0.59, 0.59, 0.60, 0.90, 0.87),
     "stack_air": (0.90, 0.42, 0.44, 0.43, 0.44, 0.39),
     "compressor_temperature": (0.29, 0.32, 0.36, 0.33, 0.30, 0.18),

@@ -48,7 +48,7 @@ class Refined:
             return search.run(x, fallback)
 
         if start is None:
-            closest = self._single_fit.closest(legs, battery)
+            closest = self._single_fit.closest(legs, battery, next(iter(others), None))
             start = np.where(np.isfinite(closest.slack)[:, None], closest.x, fallback)
         first = search_from(start)
         ends = [first.best]

@@ -80,9 +80,7 @@ def replay(optimum: Optimum, bench: Bench, tolerance: float) -> Replay:
     excess = np.zeros((len(legs), len(LIMITS)))
     for column, limit in enumerate(LIMITS):
         if limit.quantity in values:
-            bounds = np.array([limit.value(leg) for leg in legs])
-            beyond = (values[limit.quantity] - bounds) * np.sign(limit.step)
-            excess[:, column] = np.maximum(beyond, 0) / np.maximum(np.abs(bounds), 0.1)
+            excess[:, column] = limit.excess(legs, values[limit.quantity])
     excess[unsteady] = np.nan
     row = names.index(EQUAL_TEMPERATURES)
     gap = coupling.residuals(x, y, data)[:, row] * coupling.relations[row].scale

@@ -97,17 +97,17 @@ def _blank(name: str, sizes: Mapping[str, int]) -> Any:
 
 
 def _fit_errors(surrogates: Mapping[str, Surrogates]) -> dict[str, Any]:
-    return {
-        name: [
-            [
-                np.concatenate([fit.model.metrics[name].values for fit in fits])
-                for fits in region.fits
-            ]
-            for region in surrogates.values()
+    names = [name for name in schema.ENTRIES if name.startswith("nrmse")]
+    errors = [
+        [
+            np.hstack(
+                [[fit.model.metrics.variables[name].values for name in names] for fit in fits]
+            )
+            for fits in region.fits
         ]
-        for name in schema.ENTRIES
-        if name.startswith("nrmse")
-    }
+        for region in surrogates.values()
+    ]
+    return dict(zip(names, np.moveaxis(np.array(errors), 2, 0), strict=True))
 
 
 def _sample_counts(

@@ -40,10 +40,14 @@ class SingleFit:
             ).confirmed()
         return replace(optimum, outputs=predictions(self._models, optimum.solution.x))
 
-    def closest(self, legs: Sequence[Leg], battery: Battery | None) -> Solution:
+    def closest(
+        self, legs: Sequence[Leg], battery: Battery | None, near: Array | None = None
+    ) -> Solution:
         """The optimum, or where there is none the least violation; not verified."""
-        block, start = quadratic_block(self._power, elastic=True), self.cold_start(legs)
-        return solve(block, self._boxed(legs), self._parameters, start, battery, elastic=True)[0]
+        block = quadratic_block(self._power, elastic=True)
+        start = self.cold_start(legs) if near is None else near
+        problem = self._boxed(legs), self._parameters, start, battery
+        return solve(block, *problem, elastic=True, warm=near is not None)[0]
 
     def cold_start(self, legs: Sequence[Leg]) -> Array:
         """The middle of the fitted region; variables outside it get round guesses."""

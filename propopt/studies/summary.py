@@ -61,7 +61,7 @@ def _configuration(one: xr.Dataset, crosschecked: bool) -> dict[str, Any]:
             "binding_limits": [
                 entries(k, name="limit", step="limit_step")
                 | entries(row, k, worth_kg="limit_worth", resolved_worth_kg="limit_worth_resolved")
-                for k in np.flatnonzero(np.isfinite(worths))
+                for k in np.flatnonzero(np.isfinite(worths)).tolist()
             ]
         }
         for row, worths in enumerate(one["limit_worth"].values)

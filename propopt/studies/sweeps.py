@@ -88,8 +88,8 @@ def sweep(
     executor, tasks = executor or InlineExecutor(), []
     for row, name in enumerate(names):
         pending = [cell for cell in cells if grid["status"].values[(row, *cell)] == "pending"]
-        for _, line in itertools.groupby(pending, key=lambda cell: cell[:-1]):
-            cut = list(line)
+        for _, group in itertools.groupby(pending, key=lambda cell: cell[:-1]):
+            cut = list(group)
             tasks += [
                 (row, name, cut[k : k + _CELLS_A_TASK]) for k in range(0, len(cut), _CELLS_A_TASK)
             ]
@@ -145,7 +145,7 @@ def table(grid: xr.Dataset) -> pd.DataFrame:
     headings = {dim: grid[dim].attrs["long_name"] for dim in grid.attrs["swept"].split()}
     return frame.rename(
         columns=lambda name: join_heading(
-            headings.get(name, name), grid[name].attrs.get("units", "")
+            str(headings.get(name, name)), grid[name].attrs.get("units", "")
         )
     )
 

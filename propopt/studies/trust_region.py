@@ -113,7 +113,7 @@ class Search:
     def _conclude(self) -> Optimum:
         """Without a remark, the result is either verified or shown to be infeasible."""
         self._refit(self._everywhere)
-        models = [self.bench.models(row) for row in self._everywhere]
+        models = [self.bench.models(row) for row in range(len(self.legs))]
         settled = Optimum(
             self.legs,
             self._latest_boxes,
@@ -179,7 +179,7 @@ class Search:
             movable = np.isfinite(self._widths[rows])
             x[rows] += share * movable * (np.clip(fallback, lower, upper) - x)[rows]
             y[rows] = self.bench.evaluate(rows, x[rows])
-        for row in np.flatnonzero(np.isnan(y).any(axis=1)):
+        for row in np.flatnonzero(np.isnan(y).any(axis=1)).tolist():
             raise NoAnswer(f"{self.legs[row].point.name}: a component fails at every start tried.")
         return x, y
 

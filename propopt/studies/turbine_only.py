@@ -59,17 +59,11 @@ def solve_turbine_only(case: Case) -> Answer:
     checked = np.column_stack([flown[name] for name in _TURBINE.outputs])
     errors = np.full((len(legs), len(OUTPUTS)), np.nan)
     errors[:, _TURBINE.output_columns] = (modelled - checked) / np.where(checked, checked, 1)
-    excess, worth, resolved = np.zeros((3, len(legs), len(LIMITS))) + [
-        [[0]],
-        [[np.nan]],
-        [[np.nan]],
-    ]
+    excess = np.zeros((len(legs), len(LIMITS)))
+    for k, limit in _LIMITS.items():
+        excess[:, k] = limit.excess(legs, (flown | controls)[limit.quantity])
+    worth, resolved = np.full((2, *excess.shape), np.nan)
     for row, (leg, result) in enumerate(zip(legs, results, strict=True)):
-        for k, limit in _LIMITS.items():
-            beyond = ((flown | controls)[limit.quantity][row] - limit.value(leg)) * np.sign(
-                limit.step
-            )
-            excess[row, k] = max(beyond, 0) / max(abs(limit.value(leg)), 0.1)
         for k, price in engine.prices(result).items():
             worth[row, k] = price * engine.fuel_scale * leg.point.duration
             again = engine.solve(LIMITS[k].relaxed(leg), result.values)

@@ -17,9 +17,8 @@ import propopt
 import surrogatekit as sk
 from propopt._cli import app
 
-DOCS = Path(__file__).parents[2] / "docs"
-BLOCK = re.compile(r"(?:Save\s+this\s+as\s+`(\S+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
-HEADER = "name;altitude (ft);mach;isa deviation (K);duration (s);power (kW);aux power (kW);aux bleed (kg/s)\n"
+HEADER = "name;altitude (ft);mach;isa deviation (K);duration (s);power (kW);"
+HEADER += "aux power (kW);aux bleed (kg/s)\n"
 TWO_POINTS = HEADER + "=1+1;1500;0,218;0;60;1390;25;0,13\n<b>x</b>;23000;0,4;0;5700;560;22,5;0,13\n"
 QUICK = "--mission m.csv --configuration battery-bypass --solver casadi-ipopt --workers 1"
 
@@ -130,9 +129,8 @@ def test_the_report_is_rebuilt_from_the_results_file_alone(earlier):
 
 
 def test_a_sweep_joins_the_report(earlier):
-    cli(
-        'sweep --mission m.csv --configuration battery-bypass --vary "battery.capacity=10:30:3 kWh" --workers 1'
-    )
+    options = QUICK.replace("--solver casadi-ipopt", '--vary "battery.capacity=10:30:3 kWh"')
+    cli(f"sweep {options}")
     table = sk.read_table("results/sweep.csv")
     np.testing.assert_allclose(table["battery.capacity"], [36e6, 72e6, 108e6])
     assert Path("results/figures/sweep.svg").exists()
@@ -177,19 +175,14 @@ def test_init_overwrites_nothing():
     assert "exists already" in cli("init", code=2)
 
 
-def test_the_guide_to_your_own_engine():
-    names, page = {}, (DOCS / "guides" / "bring-your-own-engine.md").read_text(encoding="utf-8")
-    for file, language, code in BLOCK.findall(page):
-        if file:
-            Path(file).write_text(code)
-        elif language == "python":
-            exec(code, names)
+def test_the_guide_to_your_own_engine(follow):
+    def shell(program, *arguments):
+        if program == "python":
+            subprocess.run([sys.executable, *arguments], check=True)
         else:
-            for program, _, line in (line.partition(" ") for line in code.splitlines()):
-                if program == "python":
-                    subprocess.run([sys.executable, *line.split()], check=True)
-                else:
-                    cli(f"{line} --workers 1" if line.startswith("run") else line)
+            cli(shlex.join(arguments) + (" --workers 1" if arguments[0] == "run" else ""))
+
+    names = follow("guides/bring-your-own-engine.md", shell)
     assert fuel("tables") == pytest.approx(fuel("function"), rel=1e-4)
     assert names["results"].fuel.item() > fuel("built-in")
     assert [sk.load(f"{f}/results.nc").validated.item() for f in ("function", "tables")] == [

@@ -1,6 +1,4 @@
-import os
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,10 +9,8 @@ from surrogatekit._cli import app
 
 
 @pytest.fixture
-def reference():
-    if "REFERENCE_DATA" not in os.environ:
-        pytest.skip("REFERENCE_DATA is not set, so the public tables cannot be found")
-    return Path(os.environ["REFERENCE_DATA"]) / "tables"
+def reference(reference_data):
+    return reference_data / "tables"
 
 
 @pytest.fixture

@@ -17,19 +17,6 @@ from surrogatekit._units import convert
 FIXTURES = Path(__file__).parent / "fixtures"
 
 
-pytestmark = pytest.mark.filterwarnings("ignore:The ioos_sos checker is deprecated")
-
-
-def assert_conforms(path):
-    runner = pytest.importorskip("compliance_checker.runner")
-    runner.CheckSuite().load_all_available_checkers()
-    report = path.with_suffix(".txt")
-    passed, crashed = runner.ComplianceChecker.run_checker(
-        str(path), ["cf:1.11"], 0, "strict", output_filename=str(report)
-    )
-    assert passed and not crashed, report.read_text()
-
-
 @pytest.fixture
 def awkward_table():
     names = ["T", "t", "a/b", "Δp [°C]", "2nd", "row_name", "time", "lat", "é", "e\u0301", "_x"]
@@ -79,20 +66,22 @@ def assert_restored(loaded, original):
     xr.testing.assert_identical(loaded, original)
 
 
-def test_a_table_with_any_names_and_attributes_returns_unchanged(awkward_table, tmp_path):
+def test_a_table_with_any_names_and_attributes_returns_unchanged(
+    awkward_table, tmp_path, assert_cf
+):
     sk.save(awkward_table, tmp_path / "new folder" / "runs.nc")
     assert_restored(sk.load(tmp_path / "new folder" / "runs.nc"), awkward_table)
-    assert_conforms(tmp_path / "new folder" / "runs.nc")
+    assert_cf(tmp_path / "new folder" / "runs.nc")
     assert xr.load_dataset(tmp_path / "new folder" / "runs.nc")["T"][0] == 1.5
 
 
-def test_any_rank_and_type_returns_unchanged(results, tmp_path):
+def test_any_rank_and_type_returns_unchanged(results, tmp_path, assert_cf):
     _store.write(results, tmp_path / "r.nc", "results")
     loaded = _store.read(tmp_path / "r.nc", "results")
     assert loaded["fuel"].sel(solver="a", point="<b>x</b>") == 1
     assert (loaded["agreed"].dtype, loaded["count"].dtype) == (bool, np.int64)
     assert_restored(loaded, results)
-    assert_conforms(tmp_path / "r.nc")
+    assert_cf(tmp_path / "r.nc")
 
 
 def test_a_loaded_table_can_be_changed_and_saved_again(tmp_path):
@@ -103,7 +92,7 @@ def test_a_loaded_table_can_be_changed_and_saved_again(tmp_path):
     assert sk.read_table(tmp_path / "a.nc")["name"].item() == "a much longer label"
 
 
-def test_a_model_returns_with_its_provenance(quiet, tmp_path):
+def test_a_model_returns_with_its_provenance(quiet, tmp_path, assert_cf):
     plan = sk.sample(sk.Space(a=(1, 2, "m"), b=(1, 3)), 200, 7, where=lambda a, b: b < 1.5 * a)
     data = sk.evaluate(lambda a, b: {"y/é": a**b}, plan, vectorized=True)
     model = sk.fit(data, ["a", "b"], "y/é", "convex", log="a", attrs={"title": "mine"})
@@ -119,7 +108,7 @@ def test_a_model_returns_with_its_provenance(quiet, tmp_path):
     data["y/é"].values[0] += 1e-9
     other = sk.fit(data, ["a", "b"], "y/é").provenance["training_data_sha256"]
     assert other != loaded.provenance["training_data_sha256"]
-    assert_conforms(tmp_path / "m.nc")
+    assert_cf(tmp_path / "m.nc")
 
 
 def test_files_of_format_version_1_still_load():

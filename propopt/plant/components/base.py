@@ -106,11 +106,8 @@ class Names:
     def stated_unit(self, name: str, found: str, where: object) -> str:
         """The unit of a column in a file: its own, or else the mapping's. None is guessed."""
         mapped = self.units[name]
-        if (
-            found
-            and mapped
-            and not np.allclose(*(self.to_si(name, [1, 2], u) for u in (found, mapped)))
-        ):
+        by_file, by_mapping = (self.to_si(name, [1, 2], unit) for unit in (found, mapped))
+        if found and mapped and not np.allclose(by_file, by_mapping, atol=0):
             raise InputError(
                 f'{where}: "{self.theirs[name]}" is in {found}, but names says {mapped}. '
                 "Correct one of them."

@@ -26,7 +26,8 @@ def test_quantities_take_units(tmp_path, encoding):
     case = load(
         tmp_path,
         '[design]\naltitude = "1000 ft"\nisa_deviation = "18 degF"\npower = "2000 hp"\n'
-        '[limits]\nmax_stack_inlet_temperature = "750 °C"\nmax_stack_temperature_rise = "150 degC"\n'
+        '[limits]\nmax_stack_inlet_temperature = "750 °C"\n'
+        'max_stack_temperature_rise = "150 degC"\n'
         'max_bleed_fraction = "70 %"',
         encoding,
     )

@@ -3,7 +3,8 @@ import pytest
 from propopt import InputError
 from propopt.case.mission import MAX_POINTS, read_mission
 
-HEADER = "name,altitude (ft),mach,isa deviation (K),duration (s),power (kW),aux power (kW),aux bleed (kg/s)\n"
+HEADER = "name,altitude (ft),mach,isa deviation (K),duration (s),power (kW),"
+HEADER += "aux power (kW),aux bleed (kg/s)\n"
 ROW = "CRZ,23000,0.4,10,5700,560,22.5,0.13\n"
 
 

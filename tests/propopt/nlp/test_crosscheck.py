@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -108,17 +106,13 @@ def test_bad_input_is_named(given, circle):
         nlp.crosscheck(circle, **given)
 
 
-def test_a_saved_file_is_whole_and_follows_cf(circle, tmp_path):
+def test_a_saved_file_is_whole_and_follows_cf(circle, tmp_path, assert_cf):
     circle.variable("=1+1/é", 0, 0)
     check, path = nlp.crosscheck(circle, QUICK, starts=2), tmp_path / "new" / "check.nc"
     check.save(path)
     xr.testing.assert_equal(_store.read(path, "crosscheck"), check.dataset)
-    pytest.importorskip("compliance_checker")
-    checker = Path(sys.executable).with_name("compliance-checker")
-    done = subprocess.run(
-        [checker, "-t", "cf:1.11", path, ARCHIVED], capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stdout
+    assert_cf(path)
+    assert_cf(ARCHIVED)
 
 
 def test_the_first_file_format_is_still_written_and_read(circle):

@@ -72,7 +72,7 @@ def test_the_battery_carries_its_energy_through_the_mission(default_results, nam
 
 @pytest.mark.parametrize("name", [*FOUR, "constant-hybridization"])
 def test_the_whole_plant_conserves_energy_by_canteras_enthalpies(default_results, name):
-    """Air and tank hydrogen in; work, bleed and exhaust out. None of the coupling's code is used."""
+    """Air and tank hydrogen in; work, bleed and exhaust out. The coupling's code takes no part."""
     gas, air = ct.Solution("gri30.yaml"), {"N2": 0.78084, "O2": 0.20946, "AR": 0.0097}
     turbine = sized_engine(propopt.Case()).models["turbine"]
     for point in default_results.point.values:

@@ -7,11 +7,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, field_validator
 
 from propopt.case._fields import KELVIN_DIFFERENCE, describe, quantity, tidy, units_of
 from propopt.case.engine import Condition
+from propopt.case.tables import read_table
 from surrogatekit._errors import InputError, suggest
+from surrogatekit._units import convert
 
 MAX_POINTS = 5000
 DEFAULT_MISSION = Path(__file__).with_name("mission.csv")
@@ -21,12 +23,19 @@ _OPTIONAL = ("isa_deviation", "aux_power", "aux_bleed")
 class FlightPoint(Condition):
     """One steady phase of a mission. Numbers are SI; text such as "23000 ft" is converted."""
 
-    name: str = Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f\x7f]+$")
+    name: str = Field(min_length=1, max_length=100)
     altitude: float = quantity(..., "m", "Pressure altitude", shown="ft", ge=-610, le=20000)
     mach: float = quantity(..., "1", "Flight Mach number", ge=0, le=0.95)
     power: float = quantity(..., "W", "Propeller shaft power", shown="kW", ge=1e4, le=1e8)
     aux_power: float = quantity(0.0, "W", "Auxiliary electric power", shown="kW", ge=0, le=1e7)
     duration: float = quantity(..., "s", "Time spent at this point", ge=0.1, le=1e6)
+
+    @field_validator("name")
+    @classmethod
+    def _is_one_line(cls, name: str) -> str:
+        if re.search(r"[\x00-\x1f\x7f]", name):
+            raise ValueError(f"{name!r} holds a line break or a control character. Remove it.")
+        return name
 
 
 @cache
@@ -35,9 +44,7 @@ def default_mission() -> tuple[FlightPoint, ...]:
 
 
 def read_mission(path: Path) -> tuple[FlightPoint, ...]:
-    import surrogatekit as sk
-
-    table = sk.read_table(path, text=["name"])
+    table = read_table(path, text=["name"])
     rows = table.sizes["row"]
     if rows > MAX_POINTS:
         raise InputError(
@@ -94,8 +101,6 @@ def _field_of(path: Path, header: str) -> str | None:
 
 
 def _values(path: Path, field: str, column: Any) -> list[Any]:
-    from surrogatekit._units import convert
-
     unit, shown = units_of(FlightPoint, field)
     if unit is None:
         return [str(name) for name in column.values]
@@ -107,6 +112,8 @@ def _values(path: Path, field: str, column: Any) -> list[Any]:
     if given is None:
         label = field.replace("_", " ")
         raise InputError(f'{path}: the column "{label}" has no unit. Head it "{label} ({shown})".')
+    if given.lower() == str(shown).lower():  # a heading typed in capitals
+        given = str(shown)
     try:
         values = column.values.astype(float)
         if unit == KELVIN_DIFFERENCE:

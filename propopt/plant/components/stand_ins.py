@@ -13,6 +13,7 @@ import numpy as np
 import surrogatekit as sk
 from propopt.case.case import Case
 from propopt.case.mission import FlightPoint
+from propopt.case.tables import read_table
 from propopt.physics.balances import Array
 from propopt.plant.components.base import Box, Component, digest
 from propopt.plant.quantities import Interface
@@ -87,7 +88,7 @@ class Table(_StandIn):
         return self._interpolants[point.name](x)
 
     def _read(self, path: Path, needs_conditions: bool) -> dict[str, Array]:
-        table, interface = sk.read_table(path), self.interface
+        table, interface = read_table(path), self.interface
         found = {str(name).casefold(): name for name in table.data_vars}
         columns = {}
         for name in (*interface.conditions, *interface.inputs, *interface.outputs):

@@ -24,6 +24,15 @@ def test_order_units_and_spreadsheet_habits_do_not_matter(tmp_path):
     assert european.model_dump() == pytest.approx(clean.model_dump())
 
 
+def test_headings_may_be_in_capitals(tmp_path):
+    assert read(tmp_path, HEADER.upper() + ROW) == read(tmp_path, HEADER + ROW)
+
+
+def test_advice_names_a_cure_that_propopt_has(tmp_path):
+    with pytest.warns(UserWarning, match="save it instead as a plain UTF-8"):
+        read(tmp_path, HEADER + ROW.replace("CRZ", "Höhe"), "cp1252")
+
+
 @pytest.mark.parametrize("name", ["1", "NA", "=1+1", "<b>x</b>", "$a_b$", "高度"])
 def test_names_stay_text(tmp_path, name):
     assert read(tmp_path, HEADER + ROW.replace("CRZ", name))[0].name == name

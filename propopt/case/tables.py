@@ -9,8 +9,8 @@ import xarray as xr
 
 import surrogatekit as sk
 
-_ASKS_FOR_AN_OPTION = re.compile(r"[Gg]ive (its|the) (encoding|decimal|delimiter|header|sheet)")
-_CURE = " With propopt, save it instead as a plain UTF-8 CSV with decimal points."
+_ASKS_FOR_AN_OPTION = re.compile(r"\b(header|delimiter|sheet|decimal)[`=]|its encoding")
+_CURE = " With propopt, save it instead as a plain UTF-8 CSV: one header line, decimal points."
 
 
 def read_table(path: Path, text: Sequence[str] = ()) -> xr.Dataset:

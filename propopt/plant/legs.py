@@ -96,7 +96,7 @@ def _bounds(case: Case, configuration: str) -> tuple[Array, Array]:
             limits.min_stack_inlet_temperature,
             limits.max_stack_inlet_temperature,
         ),
-        "hybridization": (0.0, 5.0),
+        "hybridization": (0.0, 100.0),
     }
     lower, upper = np.array([bounds[name] for name in VARIABLES]).T
     return lower, upper

@@ -104,9 +104,9 @@ def _largest_shares(legs: Sequence[Leg], method: Method, ceiling: float) -> Opti
         most = method(capped, None)
         held_down = most.solution.x[:, column] > _AT_CEILING * ceiling
         stuck = most.solution.slack > FEASIBLE
-        if ceiling > 2 or not (held_down.all() or held_down[stuck].any()):
+        if ceiling > legs[0].upper[column] or not (held_down.all() or held_down[stuck].any()):
             return most
-        ceiling *= 1.5
+        ceiling *= 1.5 if ceiling < 1 else 3
 
 
 def fuel_flow(x: Array) -> Array:

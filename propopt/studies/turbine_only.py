@@ -34,7 +34,7 @@ def solve_turbine_only(case: Case) -> Answer:
     results = [engine.best(leg) for leg in legs]
     for leg, result in zip(legs, results, strict=True):
         if result.status not in ("optimal", "feasible"):
-            message = f"{leg.point.name}: the solver found no steady state. {result.message}"
+            message = f"{leg.point.name}: the solver found no steady state."
             return Answer.none("failed", message, "direct")
     conflicts = [
         limits.conflict(

@@ -1,10 +1,9 @@
 """Fitting and prediction beside CVXPY, SMT and scikit-learn.
 
 Our times are those of the public calls with their defaults, so they include cross-validation and
-the check for extrapolation, which the baselines do not do. Run this file to print the results.
+the check for extrapolation, which the baselines do not do.
 """
 
-import json
 import time
 import warnings
 from collections.abc import Callable
@@ -150,7 +149,3 @@ def _race(rounds: int, *entries: Callable[[], Any]) -> tuple[list[float], list[A
 
 def _gap(ours: np.ndarray, *others: np.ndarray) -> float:
     return float(max(np.abs(ours - other).max() for other in others) / np.abs(ours).max())
-
-
-if __name__ == "__main__":
-    print(json.dumps([convex_fit(), free_fit(), prediction()], indent=2))

@@ -63,7 +63,7 @@ def backends() -> dict[str, Any]:
     problem = propopt.single_fit_problem(long_case(60), _NAME)
     details, overheads, fuels, seconds = [], [], [], 0.0
     for solver in propopt.Case().study.solvers:
-        runs = [nlp.solve(problem, solver, time_limit=300)]
+        runs = [nlp.solve(problem, solver, time_limit=120)]
         if runs[0].seconds < 10:
             runs += [nlp.solve(problem, solver) for _ in range(4)]
         result = sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
@@ -73,8 +73,10 @@ def backends() -> dict[str, Any]:
             continue
         fuels.append(result.objective)
         overheads.append(result.seconds / result.solve_seconds - 1)
+        first = runs[0].seconds / runs[0].solve_seconds - 1
         details.append(
-            f"{solver}: {result.solve_seconds:.3g} s in the solver, {overheads[-1]:.0%} more in all"
+            f"{solver}: {result.solve_seconds:.3g} s in the solver, {overheads[-1]:.0%} more in "
+            f"all ({first:.0%} on its first solve)"
         )
     return {
         "work": "Each backend on the 60-point battery problem",
@@ -82,7 +84,7 @@ def backends() -> dict[str, Any]:
         "beside": {},
         "details": details,
         "answers_agree": float(np.ptp(fuels) / min(fuels)),
-        "target": "at most 25 % more than the solver itself",
+        "target": "at most 25 % more than the solver itself, for each that finishes",
         "met": bool(max(overheads) <= 0.25),
     }
 

@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections.abc import Iterable, Mapping
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from os import PathLike
@@ -164,11 +164,13 @@ def _write(
         text = json.dumps(summary(results), indent=2, allow_nan=False)
         (stage / "summary.json").write_text(text + "\n", encoding="utf-8")
         write_csv(operating_points(results), stage / "operating_points.csv")
-        archive.write_samples(case, study.surrogates, stage / "datasets")
-        archive.write_fits(case, study.surrogates, stage / "surrogates")
         for name, plan in next_plans(case, components, results, study.surrogates).items():
             write_csv(plan, stage / "next_points" / f"{name}.csv")
-        write_report(results, stage, sweep=_sweep_of(results, folder), executor=executor)
+        grid = _sweep_of(results, folder)
+        with ThreadPoolExecutor(1) as meanwhile:  # this process only waits while figures are drawn
+            archived = meanwhile.submit(archive.write, case, study.surrogates, stage)
+            write_report(results, stage, sweep=grid, executor=executor)
+            archived.result()
 
 
 def _is_up_to_date(folder: Folder, last: xr.Dataset, study: Study) -> bool:

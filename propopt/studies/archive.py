@@ -16,7 +16,12 @@ from surrogatekit._errors import InputError
 _BY_NAME = {interface.name: interface for interface in INTERFACES}
 
 
-def write_fits(case: Case, surrogates: Mapping[str, Surrogates], folder: Path) -> None:
+def write(case: Case, surrogates: Mapping[str, Surrogates], folder: Path) -> None:
+    _write_samples(case, surrogates, folder / "datasets")
+    _write_fits(case, surrogates, folder / "surrogates")
+
+
+def _write_fits(case: Case, surrogates: Mapping[str, Surrogates], folder: Path) -> None:
     """Files go by the flight point's place in the mission: its name may be no file name."""
     for region, fitted in surrogates.items():
         for place, fits in enumerate(fitted.fits, start=1):
@@ -25,7 +30,7 @@ def write_fits(case: Case, surrogates: Mapping[str, Surrogates], folder: Path) -
                 fit.model.save(folder / region / f"point-{number}-{fit.interface.name}.nc")
 
 
-def write_samples(case: Case, surrogates: Mapping[str, Surrogates], folder: Path) -> None:
+def _write_samples(case: Case, surrogates: Mapping[str, Surrogates], folder: Path) -> None:
     """One table for each component, which a case can also name as that component's `table`."""
     for k, interface in enumerate(INTERFACES):
         parts, seen = [], set()

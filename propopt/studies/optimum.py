@@ -82,7 +82,7 @@ def optimise(case: Case, configuration: str, method: Method, start: Array | None
     legs = legs_of(case, configuration)
     if configuration != "constant-hybridization":
         return method(legs, case.battery if has_battery(configuration) else None, start)
-    most = _largest_shares(legs, method, ceiling=1.8 * case.design.motor_share)
+    most = _largest_shares(legs, method, case)
     if not most.feasible:
         return most
     share = most.solution.x[:, COLUMN["hybridization"]].min() * (1 - _SHARE_MARGIN)
@@ -95,9 +95,11 @@ def optimise(case: Case, configuration: str, method: Method, start: Array | None
     return replace(best, history=[*most.history, *best.history])
 
 
-def _largest_shares(legs: Sequence[Leg], method: Method, ceiling: float) -> Optimum:
+def _largest_shares(legs: Sequence[Leg], method: Method, case: Case) -> Optimum:
     """Only the least of the legs' largest shares matters, so the others may stop at a ceiling."""
-    greedy = [leg.with_data(fuel_price=1e-3, share_price=1.0) for leg in legs]
+    # The reward goes by the stack's power, so that it never pays for missing a small demand.
+    size, ceiling = typical("power", case.design.power), 1.8 * case.design.motor_share
+    greedy = [leg.with_data(fuel_price=1e-3, share_price=leg.point.power / size) for leg in legs]
     column = COLUMN["hybridization"]
     while True:
         capped = [leg.between("hybridization", 0.0, ceiling) for leg in greedy]

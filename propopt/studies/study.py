@@ -123,7 +123,7 @@ class _Plan:
 
     def run(self) -> None:
         try:
-            for region in self._members:
+            for region in reversed(self._members):  # the last has the longest search ahead
                 self._start_region(region)
             if "turbine-only" in self.answers:
                 self._start("turbine-only", "fingerprint", _turbine_only, self._case)

@@ -10,7 +10,7 @@ from propopt.case.engine import Battery
 from propopt.physics.balances import Array
 from propopt.plant.block import quadratic_block
 from propopt.plant.legs import Leg
-from propopt.plant.mission_problem import MissionProblem, Solution, solve
+from propopt.plant.mission_problem import FEASIBLE, MissionProblem, Solution, solve, state_of_charge
 from propopt.plant.quadratics import packed, predictions
 from propopt.plant.quantities import COLUMN
 from propopt.studies.optimum import Optimum, durations, needs_proof
@@ -43,11 +43,23 @@ class SingleFit:
     def closest(
         self, legs: Sequence[Leg], battery: Battery | None, near: Array | None = None
     ) -> Solution:
-        """The optimum, or where there is none the least violation; not verified."""
-        block = quadratic_block(self._power, elastic=True)
-        start = self.cold_start(legs) if near is None else near
-        problem = self._boxed(legs), self._parameters, start, battery
-        return solve(block, *problem, elastic=True, warm=near is not None)[0]
+        """A good feasible point, or where there is none the least violation; not verified."""
+        block, boxed = quadratic_block(self._power, elastic=True), self._boxed(legs)
+        if near is None:
+            start = self.cold_start(legs)
+            return solve(block, boxed, self._parameters, start, battery, elastic=True)[0]
+        # With the battery's schedule held, the legs fall apart and a long mission stays cheap.
+        name = "battery_internal_power"
+        held = [
+            leg.between(name, p, p) for leg, p in zip(boxed, near[:, COLUMN[name]], strict=True)
+        ]
+        apart = solve(block, held, self._parameters, near, elastic=True, warm=True)[0]
+        if battery is not None:
+            charge = state_of_charge(legs, apart.x, battery)
+            within = np.clip(charge, battery.min_charge, battery.max_charge)
+            if max(apart.slack.max(), np.abs(charge - within).max()) > FEASIBLE:
+                return self.closest(legs, battery)
+        return apart
 
     def cold_start(self, legs: Sequence[Leg]) -> Array:
         """The middle of the fitted region; variables outside it get round guesses."""

@@ -49,7 +49,7 @@ def run(
     out: a folder for the report and every other file. What has not changed since the last run
         there is reused, unless `fresh`.
     surrogates: the folder of an earlier run's fits, to use in place of sampling.
-    executor: any concurrent.futures executor of processes; by default all runs in this one.
+    executor: any concurrent.futures executor (threads take turns); by default all runs in this one.
     progress: called with (what has ended, steps done, steps in all).
     """
     return run_into(_as_case(case), out, surrogates, fresh, executor, progress).results

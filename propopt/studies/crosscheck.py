@@ -13,6 +13,7 @@ from propopt.studies.answer import ANSWERED
 from propopt.studies.regions import region_of
 from propopt.studies.single_fit import SingleFit
 from propopt.studies.surrogates import Surrogates, prepare
+from propopt.studies.turns import taking_turns
 from surrogatekit._errors import check_choice
 
 # Without a battery the points are independent, and in small groups dense solvers cope too.
@@ -21,6 +22,7 @@ _SECONDS_IF_INFEASIBLE = 3.0
 _WORST_FIRST = ("unavailable", "infeasible", "failed", "feasible", "optimal")
 
 
+@taking_turns
 def single_fit_problem(case: Case, configuration: str) -> nlp.Problem:
     """The paper's problem for one configuration, in kg of hydrogen, at the common cold start."""
     check_choice("configuration", configuration, CONFIGURATIONS)

@@ -57,10 +57,8 @@ def replay(optimum: Optimum, bench: Bench, tolerance: float) -> Replay:
         open_ = np.flatnonzero((sizes > tolerance / 1000) & (damping > 0.1))
         if not open_.size or not bench.affords(bench.calls_to_evaluate(open_.size)):
             break
-        step = (
-            -np.linalg.solve(slopes[open_], residuals[open_, :, None])[..., 0]
-            * damping[open_, None]
-        )
+        step = -np.einsum("kij,kj->ki", np.linalg.pinv(slopes[open_]), residuals[open_])
+        step *= damping[open_, None]
         trial = x[open_]
         trial[:, _STATES] += step * scales
         outputs = bench.evaluate(open_, trial)

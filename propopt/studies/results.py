@@ -13,6 +13,7 @@ from propopt.plant.quantities import INTERFACES, OUTPUTS, QUANTITIES
 from propopt.studies import paper, schema
 from propopt.studies.limits import LIMITS
 from propopt.studies.surrogates import Surrogates
+from propopt.studies.turns import taking_turns
 
 KIND = "results"
 _GRID = 7
@@ -20,6 +21,7 @@ _SURFACES = {0: ("total_hydrogen", "steam"), 1: ("stack_hydrogen", "stack_air")}
 _COUNTS = ("rounds", "simulator_calls")
 
 
+@taking_turns
 def assemble(
     case: Case,
     components: Sequence[Component],

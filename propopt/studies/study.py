@@ -27,6 +27,7 @@ from propopt.studies.regions import REGIONS
 from propopt.studies.surrogates import Fit, Surrogates, prepare, site_key
 from propopt.studies.trust_region import FEWEST_EVALUATIONS
 from propopt.studies.turbine_only import solve_turbine_only
+from propopt.studies.turns import taking_turns
 from surrogatekit._errors import InputError
 from surrogatekit._executors import InlineExecutor
 
@@ -51,6 +52,7 @@ class Study:
     all_reused: bool
 
 
+@taking_turns
 def checked_components(case: Case) -> list[Component]:
     """Refuse, before any work starts, what the case's own fields could not show to be wrong."""
     components = components_of(case)
@@ -230,6 +232,7 @@ def code_version() -> str:
     return digest(source, [metadata.version(name) for name in ("casadi", "gekko", "scipy", "smt")])
 
 
+@taking_turns
 def _prepare(*arguments: Any) -> Surrogates | str:
     """The fits, or why there are none."""
     try:
@@ -238,6 +241,7 @@ def _prepare(*arguments: Any) -> Surrogates | str:
         return str(reason)
 
 
+@taking_turns
 def _configuration(case: Case, name: str, surrogates: Surrogates | str) -> dict[str, Any]:
     if isinstance(surrogates, Surrogates):
         return solve_configuration(case, name, surrogates).values
@@ -246,9 +250,11 @@ def _configuration(case: Case, name: str, surrogates: Surrogates | str) -> dict[
     return Answer.none("failed", surrogates, case.study.method).values
 
 
+@taking_turns
 def _crosscheck(case: Case, name: str, surrogates: Surrogates | str) -> dict[str, Any]:
     return crosscheck(case, name, surrogates) if isinstance(surrogates, Surrogates) else {}
 
 
+@taking_turns
 def _turbine_only(case: Case) -> dict[str, Any]:
     return solve_turbine_only(case).values

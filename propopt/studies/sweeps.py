@@ -29,6 +29,7 @@ from propopt.studies.regions import REGIONS, region_of
 from propopt.studies.study import Progress, checked_components, code_version
 from propopt.studies.surrogates import Surrogates, prepare
 from propopt.studies.turbine_only import solve_turbine_only
+from propopt.studies.turns import taking_turns
 from surrogatekit._errors import InputError
 from surrogatekit._executors import InlineExecutor
 from surrogatekit._headings import join_heading
@@ -222,6 +223,7 @@ class _Base:
     fuel_without_battery: float = math.nan
 
 
+@taking_turns
 def _base(case: Case, name: str) -> _Base:
     if name == "turbine-only":
         return _Base()
@@ -236,6 +238,7 @@ def _base(case: Case, name: str) -> _Base:
     return _Base(surrogates, start, plain.values.get("fuel", math.nan))
 
 
+@taking_turns
 def _line(
     case: Case, name: str, base: _Base, changes: list[dict[str, float]]
 ) -> list[dict[str, Any]]:

@@ -126,6 +126,15 @@ def test_a_cap_holds_and_still_gives_a_validated_point():
     assert values["fuel"] == pytest.approx(direct_fuel(truth, "battery-bypass"), rel=0.01)
 
 
+def test_a_saved_surrogate_stands_in_for_a_component(tmp_path):
+    truth = Case(mission=SHORT[1:2])
+    prepare(truth, "bypass").fits[0][1].model.save(tmp_path / "stack.nc")
+    values = refined(truth.replace({"components.stack.surrogate": tmp_path / "stack.nc"}), "bypass")
+    assert (values["status"], values["validated"]) == ("optimal", False)
+    assert np.isnan(values["checked_stack_power"]).all()
+    assert values["fuel"] == pytest.approx(direct_fuel(truth, "bypass"), rel=3e-3)
+
+
 def test_the_single_fit_is_not_passed_off_as_validated():
     case = Case(mission=SHORT, study={"method": "surrogate", "region_margin": 0.3})
     values = refined(case, "bypass")

@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
@@ -74,6 +76,14 @@ def test_an_interrupted_sweep_resumes(tmp_path):
     assert seen == [6]
     assert (grid.fuel.diff("limits_max_bleed_fraction") < 0).all()
     np.testing.assert_array_equal(sk.load(tmp_path / "sweep.nc").fuel, grid.fuel)
+
+
+def test_threads_do_not_mix_up_their_answers():
+    swept = case("bypass", method="direct", starts=1)
+    fields = {"limits.max_bleed_fraction": [0.5, 0.6, 0.7, 0.8], "design.mach": [0.168]}
+    with ThreadPoolExecutor(4) as threads:
+        together = propopt.sweep(swept, fields, executor=threads)
+    np.testing.assert_allclose(together.fuel, propopt.sweep(swept, fields).fuel, rtol=1e-9)
 
 
 def test_dask_gives_the_same_grid():

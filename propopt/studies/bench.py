@@ -12,7 +12,7 @@ from propopt.case.case import Case
 from propopt.physics.balances import Array
 from propopt.plant.components import components_of
 from propopt.plant.quadratics import Quadratic, terms
-from propopt.plant.quantities import INTERFACES, OUTPUTS, VARIABLES, Interface, typical
+from propopt.plant.quantities import COLUMN, INTERFACES, OUTPUTS, VARIABLES, Interface, typical
 from propopt.studies.surrogates import Surrogates
 
 # Slopes come from runs this far apart, in widths of the sampled region: near enough to be exact
@@ -32,10 +32,19 @@ class Site:
     def __init__(self, interface: Interface) -> None:
         self._x = np.empty((0, len(interface.inputs)))
         self._y = np.empty((0, len(interface.outputs)))
+        self._failed = self._x
 
     def add(self, x: Array, y: Array) -> None:
         good = np.isfinite(y).all(axis=1)
         self._x, self._y = np.vstack([self._x, x[good]]), np.vstack([self._y, y[good]])
+        self._failed = np.vstack([self._failed, x[~good]])
+
+    def away_from_failures(self) -> Array:
+        """From the failed runs' middle to the good ones', in the inputs and then the outputs."""
+        if not (len(self._failed) and len(self._x)):
+            return np.zeros(self._x.shape[1] + self._y.shape[1])
+        ends = np.array([self._failed.mean(axis=0), self._x.mean(axis=0)])
+        return np.asarray(np.diff(np.hstack([ends, self.model(ends)]), axis=0)[0])
 
     def recall(self, x: Array) -> Array:
         """The outputs of an earlier run, or NaN."""
@@ -145,6 +154,16 @@ class Bench:
                     points.append(centre + step if (centre + step <= top).all() else centre - step)
             if owners:
                 self._run(k, owners, np.array(points))
+
+    def away_from_failures(self, row: int) -> Array:
+        """The same for a flight point's variables, as a step of one width."""
+        step = np.zeros(len(VARIABLES))
+        for site, interface in zip(self.sites[row], INTERFACES, strict=True):
+            names = interface.inputs + interface.outputs
+            for name, change in zip(names, site.away_from_failures(), strict=True):
+                if name in COLUMN:
+                    step[COLUMN[name]] += change
+        return np.asarray(step / max(np.abs(step / self.widths[row]).max(), 1e-12))
 
     def refit(self, row: int, x: Array, y: Array) -> None:
         for site, interface in zip(self.sites[row], INTERFACES, strict=True):

@@ -61,6 +61,7 @@ class Search:
         self._best_score = np.full(count, np.inf)
         self._errors = np.zeros(count)
         self._capped = False
+        self._retreats = np.zeros(count)  # failed trials in a row, while no point holds yet
         self._everywhere = np.arange(count)
         self._latest_boxes = list(self._domains)
 
@@ -189,10 +190,11 @@ class Search:
 
     def _step(self, rows: np.ndarray) -> None:
         self._refit(rows)
-        models, boxes = (
-            [self.bench.models(row) for row in rows],
-            self._boxed(rows, self._radius[rows]),
-        )
+        models = [self.bench.models(row) for row in rows]
+        boxes = [
+            self._refuge(row) if self._retreats[row] else box
+            for row, box in zip(rows, self._boxed(rows, self._radius[rows]), strict=True)
+        ]
         for row, box in zip(rows, boxes, strict=True):
             self._latest_boxes[row] = box
         problem = (
@@ -216,10 +218,29 @@ class Search:
         self._errors[rows] = np.nan_to_num(self.bench.gaps(modelled, actual).max(axis=1))
         self._remember(rows, trial, modelled, actual)
         self._judge(rows, trial, actual, promised, gained, before)
+        self._update_retreats(rows, trial, actual)
         fuel = float(fuel_flow(self._x) @ self._durations)
         self.history.append(
             Round(fuel, self._errors.max(), self._radius[rows].max(), self.bench.calls)
         )
+
+    def _update_retreats(self, rows: np.ndarray, trial: Solution, actual: Array) -> None:
+        """Where the way to the optimum runs into failures, first find any point that holds."""
+        failed, retreating = np.isnan(actual).any(axis=1), self._retreats[rows] > 0
+        feasible = self._pooled(trial.slack) <= FEASIBLE
+        arrived = retreating & feasible & (self._pooled(failed.astype(float)) == 0)
+        self._x[rows[arrived]], self._y[rows[arrived]] = trial.x[arrived], actual[arrived]
+        self._radius[rows[arrived]] = 2 * _FINAL_RADIUS
+        self._active[rows] |= retreating & feasible
+        blocked = (self._pooled(failed.astype(float)) > 0) & feasible & ~self._has_best[rows]
+        self._retreats[rows] = np.where(blocked, np.maximum(self._retreats[rows] + failed, 1), 0)
+
+    def _refuge(self, row: int) -> Leg:
+        """A box further from the failures at each try. With no cost, IPOPT finds its middle."""
+        centre = self._x[row] + 0.1 * self._retreats[row] * self.bench.away_from_failures(row)
+        reach = _FIRST_RADIUS * self._widths[row]
+        box = self._domains[row].within(centre - reach, centre + reach)
+        return box.with_data(fuel_price=0.0, share_price=0.0)
 
     def _judge(
         self,
@@ -244,7 +265,7 @@ class Search:
         worst = miss >= (miss.max() if self.battery else miss)
         shrink = (miss > 0.75) | (~accepted & worst)
         promising = on_edge & (miss < 0.25) & ((promised > negligible) | (radius < _FINAL_RADIUS))
-        grown = np.where(promising, np.minimum(2 * radius, _LARGEST_RADIUS), radius)
+        grown = np.where(promising & accepted, np.minimum(2 * radius, _LARGEST_RADIUS), radius)
         self._radius[rows] = np.where(
             shrink, np.maximum(np.minimum(radius, reach), radius / 8) / 2, grown
         )

@@ -114,6 +114,20 @@ def test_it_survives_a_poor_simulator(spoil):
     assert values["fuel"] == pytest.approx(direct_fuel(truth, "bypass"), rel=1e-3)
 
 
+@pytest.mark.parametrize("configuration", ["bypass", "battery-bypass"])
+def test_a_simulator_that_fails_around_the_optimum_still_gives_a_point(configuration):
+    def fails_when_hot(outputs, _):
+        too_hot = outputs.get("stack_outlet_temperature", 0) > 1260
+        return {name: np.where(too_hot, np.nan, values) for name, values in outputs.items()}
+
+    truth = Case(mission=SHORT)
+    values = refined(
+        Case(mission=SHORT, components=black_boxes(truth, fails_when_hot)), configuration
+    )
+    assert (values["status"], values["validated"]) == ("feasible", True)
+    assert 1 < values["fuel"] / direct_fuel(truth, configuration) < 1.04
+
+
 def test_a_cap_holds_and_still_gives_a_validated_point():
     calls, truth = [], Case(mission=SHORT, **OTHER_ENGINE)
     case = Case(mission=SHORT, components=black_boxes(truth, calls=calls), study={"max_calls": 200})

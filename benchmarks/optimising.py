@@ -10,8 +10,9 @@ from benchmarks import plain_opti
 from benchmarks.measuring import timed
 from propopt.case.settings import CONFIGURATIONS
 from propopt.plant.block import quadratic_block
+from propopt.plant.legs import durations
 from propopt.plant.mission_problem import reusable_problem
-from propopt.studies.optimum import Optimum, durations, fuel_flow, optimise
+from propopt.studies.optimum import Optimum, fuel_flow, optimise
 from propopt.studies.regions import region_of
 from propopt.studies.single_fit import SingleFit
 from propopt.studies.surrogates import prepare

@@ -12,17 +12,17 @@ from typing import Any
 
 import xarray as xr
 
-from propopt._folder import Folder
+from propopt._folder import UNFINISHED_SWEEP, Folder
 from propopt.case.case import Case
 from propopt.plant.components.base import Component
 from propopt.plant.quantities import INTERFACES
 from propopt.report.figures import write_sweep_figure
 from propopt.report.page import write_report
 from propopt.studies import archive, sweeps
-from propopt.studies.answer import ANSWERED
 from propopt.studies.plans import next_plans
 from propopt.studies.regions import region_of
 from propopt.studies.results import KIND
+from propopt.studies.schema import ANSWERED
 from propopt.studies.study import Earlier, Progress, Study, checked_components, conduct
 from propopt.studies.summary import operating_points, summary
 from propopt.studies.surrogates import Fit, site_key
@@ -77,11 +77,8 @@ def sweep(
     folder = Folder(Path(out))
     folder.check_writable()
     # Cells gather in a file of their own, so that an interrupted sweep spares a finished one.
-    unfinished = folder.journals.parent / "sweep.nc"
-    earlier = [
-        folder.stored("sweep.nc", sweeps.KIND),
-        folder.stored(".propopt/sweep.nc", sweeps.KIND),
-    ]
+    earlier = [folder.stored(name, sweeps.KIND) for name in ("sweep.nc", UNFINISHED_SWEEP)]
+    unfinished = folder.path / UNFINISHED_SWEEP
     grid = sweeps.sweep(
         case,
         fields,
@@ -122,7 +119,7 @@ def run_into(
     if given:
         _say_if_partly_used(case, given, surrogates)
     if out is None:
-        return Outcome(conduct(case, Earlier(given), executor, progress).results)
+        return Outcome(conduct(case, components, Earlier(given), executor, progress).results)
     folder = Folder(Path(out))
     folder.check_writable()
     last = folder.stored("results.nc", KIND)
@@ -138,7 +135,7 @@ def run_into(
         for journal in folder.journals.glob("*.jsonl"):
             journal.unlink()
     earlier = Earlier(given, None if fresh else last, last_fits, folder.journals)
-    study = conduct(case, earlier, executor, progress)
+    study = conduct(case, components, earlier, executor, progress)
     if last is not None and _has_answer(last) and not _has_answer(study.results):
         folder = Folder(folder.path / "failed")
     elif last is not None and study.all_reused and _is_up_to_date(folder, last, study):

@@ -22,10 +22,10 @@ from propopt.plant.quantities import INTERFACES
 from propopt.report.console import print_results, print_sweep
 from propopt.report.figures import write_profile_figure
 from propopt.studies import study, sweeps
-from propopt.studies.answer import ANSWERED
 from propopt.studies.crosscheck import single_fit_problem
 from propopt.studies.optimum import NoAnswer
 from propopt.studies.plans import first_plans
+from propopt.studies.schema import ANSWERED
 from surrogatekit._errors import InputError, check_choice, printable
 from surrogatekit._executors import open_executor
 from surrogatekit._files import atomic_path, write_csv

@@ -16,6 +16,7 @@ from surrogatekit._errors import InputError
 from surrogatekit._files import atomic_path
 
 _OWN = ".propopt"
+UNFINISHED_SWEEP = f"{_OWN}/sweep.nc"
 
 
 class Folder:

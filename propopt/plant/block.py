@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from propopt import nlp
-from propopt.physics.balances import Array, Balances
+from propopt.physics.balances import Balances
 from propopt.physics.gas import Scalar
 from propopt.physics.turbine import CONDITIONS
 from propopt.plant import quadratics
@@ -49,9 +49,7 @@ class Block:
     problem: nlp.Problem
     design_power: float
     unknowns: int
-    # For each slack, its relation's row and the sign of the residual that it takes up.
-    slack_rows: np.ndarray
-    slack_signs: Array
+    slacks: int
 
 
 @lru_cache(maxsize=8)
@@ -61,7 +59,7 @@ def quadratic_block(design_power: float, elastic: bool) -> Block:
     y = quadratics.unpacked(numbers, x)
     # A trust region can contradict any balance, so all of them may give.
     slacks = _relate(problem, x, y, parameters, design_power, None if elastic else ())
-    return Block(problem, design_power, 0, *slacks)
+    return Block(problem, design_power, 0, slacks)
 
 
 @lru_cache(maxsize=4)
@@ -84,7 +82,7 @@ def physics_block(models: tuple[Balances, ...], design_power: float) -> Block:
     slacks = _relate(problem, x, y, parameters, design_power, giving)
     for name, residuals in equations.items():
         problem.subject_to(residuals == 0, name, scale=1.0)
-    return Block(problem, design_power, sum(model.size for model in models), *slacks)
+    return Block(problem, design_power, sum(model.size for model in models), slacks)
 
 
 def _declare(design_power: float) -> tuple[nlp.Problem, dict[str, Scalar], dict[str, Scalar]]:
@@ -106,12 +104,15 @@ def _relate(
     parameters: dict[str, Scalar],
     design_power: float,
     giving: tuple[str, ...] | None,
-) -> tuple[np.ndarray, Array]:
-    """Add the coupling and the objective. The relations in `giving` get slacks; None is all."""
+) -> int:
+    """Add the coupling and the objective, and return the number of slacks.
+
+    The relations in `giving` get them; None is all.
+    """
     relations, derived = couple(x, y, parameters, design_power)
     objective = cost(derived["fuel_flow"] / typical("fuel_flow", design_power), x, parameters)
-    rows, signs = [], []
-    for row, relation in enumerate(relations):
+    slacks = 0
+    for relation in relations:
         left, right = relation.left, relation.right
         if giving is None or ("limits" if relation.is_limit else relation.name) in giving:
             for sign in (1,) if relation.is_limit else (1, -1):
@@ -119,12 +120,11 @@ def _relate(
                 slack = problem.variable(name, lower=0.0, scale=1.0)
                 right = right + sign * relation.scale * slack
                 objective += parameters["penalised"] * penalty(relation) * slack
-                rows.append(row)
-                signs.append(float(sign))
+                slacks += 1
         holds = left <= right if relation.is_limit else left == right
         problem.subject_to(holds, relation.name, scale=relation.scale, unit=_label(relation.unit))
     problem.minimize(parameters["weight"] * objective, scale=1.0)
-    return np.array(rows, dtype=int), np.array(signs)
+    return slacks
 
 
 def _label(unit: str) -> str:

@@ -10,7 +10,7 @@ from propopt.physics.balances import Array, Balances, for_each_row
 from propopt.physics.gas import HYDROGEN, STEAM
 from propopt.physics.sizing import Engine, size_hybrid
 from propopt.physics.turbine import CONDITIONS
-from propopt.plant.legs import Leg
+from propopt.plant.legs import Leg, bounds_of
 from propopt.plant.quantities import COLUMN, OUTPUTS, VARIABLES
 
 
@@ -67,7 +67,7 @@ def cold_start(
     They place the bleed fraction, the stack's inlet temperature, its voltage and its fuel.
     """
     design = engine.design
-    lower, upper = np.array([leg.lower for leg in legs]), np.array([leg.upper for leg in legs])
+    lower, upper = bounds_of(legs)
     x = np.tile([design.get(name, 0.0) for name in VARIABLES], (len(legs), 1))
     v = {name: x[:, column] for name, column in COLUMN.items()}  # views into x
     placed = "bleed_fraction", "stack_inlet_temperature", "cell_voltage"

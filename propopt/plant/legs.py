@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from propopt.case.case import Case
+from propopt.case.engine import Battery
 from propopt.case.mission import FlightPoint
 from propopt.physics.balances import Array
 from propopt.physics.battery import peak_internal_power, power_factor
@@ -20,6 +21,10 @@ PRICES = ("fuel_price", "share_price")
 
 def has_battery(configuration: str) -> bool:
     return configuration in ("battery", "battery-bypass")
+
+
+def battery_of(case: Case, configuration: str) -> Battery | None:
+    return case.battery if has_battery(configuration) else None
 
 
 def has_bypass(configuration: str) -> bool:
@@ -52,6 +57,14 @@ class Leg:
 
 def data_rows(legs: Sequence[Leg], names: Sequence[str] = DATA) -> Array:
     return np.array([[leg.data[name] for name in names] for leg in legs])
+
+
+def durations(legs: Sequence[Leg]) -> Array:
+    return np.array([leg.point.duration for leg in legs])
+
+
+def bounds_of(legs: Sequence[Leg]) -> tuple[Array, Array]:
+    return np.array([leg.lower for leg in legs]), np.array([leg.upper for leg in legs])
 
 
 def legs_of(case: Case, configuration: str) -> list[Leg]:

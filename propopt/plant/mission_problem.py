@@ -15,7 +15,7 @@ from propopt.case.engine import Battery
 from propopt.physics.balances import Array
 from propopt.plant.block import Block
 from propopt.plant.coupling import DATA, numeric_coupling
-from propopt.plant.legs import PRICES, Leg, data_rows
+from propopt.plant.legs import PRICES, Leg, data_rows, durations
 from propopt.plant.quantities import COLUMN, VARIABLES, typical
 
 FEASIBLE = 1e-6
@@ -58,8 +58,7 @@ class Solution:
 
 def state_of_charge(legs: Sequence[Leg], x: Array, battery: Battery) -> Array:
     """At the end of each leg."""
-    durations = np.array([leg.point.duration for leg in legs])
-    return battery.max_charge - np.cumsum(x[:, _BATTERY] * durations) / battery.capacity
+    return battery.max_charge - np.cumsum(x[:, _BATTERY] * durations(legs)) / battery.capacity
 
 
 class MissionProblem:
@@ -97,11 +96,11 @@ class MissionProblem:
     ) -> None:
         """`models` holds the block's own parameters, and `start` its variables without slacks."""
         block, count = self.block, len(legs)
-        self._durations = np.array([leg.point.duration for leg in legs])
+        self._durations = durations(legs)
         self._weights = self._size * self._durations / self._durations.mean()
         free, slacks = (
             np.full((count, block.unknowns), np.inf),
-            np.zeros((count, len(block.slack_rows))),
+            np.zeros((count, block.slacks)),
         )
         lower = np.hstack([[leg.lower for leg in legs], -free, slacks])
         upper = np.hstack([[leg.upper for leg in legs], free, slacks + (np.inf if elastic else 0)])

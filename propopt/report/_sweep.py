@@ -10,7 +10,7 @@ import xarray as xr
 from propopt.case._fields import KELVIN_DIFFERENCE
 from propopt.report._display import error_percent, fixed, labels, largest, listed, printable
 from propopt.report._tables import Table, filled
-from propopt.report._trust import ANSWERED
+from propopt.studies.schema import ANSWERED
 from surrogatekit._units import convert
 
 DOUBT_MARK = "*"

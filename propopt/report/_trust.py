@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from propopt.report._display import labels, listed, printable
+from propopt.studies.schema import ANSWERED
 
-ANSWERED = ("optimal", "feasible")
 # Words that stand out wherever a table holds them.
 FAILURES = ("infeasible", "failed")
 WARNINGS = ("feasible", "unavailable", "pending", "no", "not validated")

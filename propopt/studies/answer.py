@@ -10,20 +10,18 @@ import numpy as np
 from propopt.case.case import Case
 from propopt.physics.balances import Array
 from propopt.plant.coupling import numeric_coupling
-from propopt.plant.legs import data_rows
+from propopt.plant.legs import data_rows, durations
 from propopt.plant.mission_problem import state_of_charge
 from propopt.plant.quadratics import predictions
 from propopt.plant.quantities import INTERFACES, OUTPUTS
 from propopt.studies import limits
 from propopt.studies.bench import Bench
 from propopt.studies.direct import Direct
-from propopt.studies.optimum import Method, NoAnswer, Optimum, durations, fuel_flow, optimise
+from propopt.studies.optimum import Method, NoAnswer, Optimum, fuel_flow, optimise
 from propopt.studies.refinement import Refined
 from propopt.studies.replay import replay
 from propopt.studies.single_fit import SingleFit
 from propopt.studies.surrogates import Surrogates
-
-ANSWERED = ("optimal", "feasible")
 
 
 @dataclass

@@ -7,10 +7,10 @@ import numpy as np
 from propopt import nlp
 from propopt.case.case import Case
 from propopt.case.settings import CONFIGURATIONS
-from propopt.plant.legs import has_battery, legs_of
+from propopt.plant.legs import battery_of, legs_of
 from propopt.plant.mission_problem import FEASIBLE
-from propopt.studies.answer import ANSWERED
 from propopt.studies.regions import region_of
+from propopt.studies.schema import ANSWERED
 from propopt.studies.single_fit import SingleFit
 from propopt.studies.surrogates import Surrogates, prepare
 from propopt.studies.turns import taking_turns
@@ -27,14 +27,14 @@ def single_fit_problem(case: Case, configuration: str) -> nlp.Problem:
     """The paper's problem for one configuration, in kg of hydrogen, at the common cold start."""
     check_choice("configuration", configuration, CONFIGURATIONS)
     method = SingleFit(case, prepare(case, region_of(configuration)))
-    battery = case.battery if has_battery(configuration) else None
+    battery = battery_of(case, configuration)
     return method.problem(legs_of(case, configuration), battery, slice(None)).problem
 
 
 def crosscheck(case: Case, configuration: str, surrogates: Surrogates) -> dict[str, Any]:
     """Entries of the results file, along the case's solvers."""
     method, legs = SingleFit(case, surrogates), legs_of(case, configuration)
-    battery = case.battery if has_battery(configuration) else None
+    battery = battery_of(case, configuration)
     size = len(legs) if battery else _POINTS_A_PROBLEM
     problems = [
         method.problem(legs, battery, slice(first, first + size)).problem

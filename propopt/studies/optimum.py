@@ -13,7 +13,7 @@ from propopt.case.engine import Battery
 from propopt.physics.balances import Array
 from propopt.plant import mission_problem
 from propopt.plant.block import Block, cost
-from propopt.plant.legs import PRICES, Leg, data_rows, has_battery, legs_of
+from propopt.plant.legs import PRICES, Leg, battery_of, data_rows, durations, legs_of
 from propopt.plant.mission_problem import FEASIBLE, Solution
 from propopt.plant.quadratics import Models
 from propopt.plant.quantities import COLUMN, VARIABLES, typical
@@ -81,7 +81,7 @@ class Method(Protocol):
 def optimise(case: Case, configuration: str, method: Method, start: Array | None = None) -> Optimum:
     legs = legs_of(case, configuration)
     if configuration != "constant-hybridization":
-        return method(legs, case.battery if has_battery(configuration) else None, start)
+        return method(legs, battery_of(case, configuration), start)
     most = _largest_shares(legs, method, case)
     if not most.feasible:
         return most
@@ -113,10 +113,6 @@ def _largest_shares(legs: Sequence[Leg], method: Method, case: Case) -> Optimum:
 
 def fuel_flow(x: Array) -> Array:
     return x[..., COLUMN["burner_hydrogen"]] + x[..., COLUMN["stack_hydrogen"]]
-
-
-def durations(legs: Sequence[Leg]) -> Array:
-    return np.array([leg.point.duration for leg in legs])
 
 
 def costs(legs: Sequence[Leg], x: Array, design_power: float) -> Array:

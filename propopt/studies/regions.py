@@ -11,7 +11,7 @@ import numpy as np
 
 from propopt.case.case import Case
 from propopt.physics.balances import Array
-from propopt.plant.legs import has_bypass, legs_of
+from propopt.plant.legs import legs_of
 from propopt.plant.mission_problem import Solution
 from propopt.plant.quantities import COLUMN, INPUTS, QUANTITIES, VARIABLES
 from propopt.studies.direct import Direct
@@ -62,7 +62,7 @@ def scout(case: Case, name: str) -> Region:
             anchors.append(charged.x)
     low, high = np.min(anchors, axis=0), np.max(anchors, axis=0)
     margin = case.study.region_margin * _spans((low + high) / 2)
-    leg = legs_of(case, "bypass" if has_bypass(plain) else "baseline")[0]
+    leg = legs_of(case, plain)[0]
     return Region(
         np.maximum(_rounded(low - margin, margin), leg.lower),
         np.minimum(_rounded(high + margin, margin), leg.upper),

@@ -8,6 +8,7 @@ import xarray as xr
 
 from propopt.plant.quantities import OUTPUTS, QUANTITIES
 
+ANSWERED = ("optimal", "feasible")  # the statuses that come with a fuel figure
 MISSION = ("altitude", "mach", "isa_deviation", "duration", "power", "aux_power", "aux_bleed")
 
 

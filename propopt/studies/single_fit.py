@@ -9,11 +9,11 @@ from propopt.case.case import Case
 from propopt.case.engine import Battery
 from propopt.physics.balances import Array
 from propopt.plant.block import quadratic_block
-from propopt.plant.legs import Leg
+from propopt.plant.legs import Leg, bounds_of, durations
 from propopt.plant.mission_problem import FEASIBLE, MissionProblem, Solution, solve, state_of_charge
 from propopt.plant.quadratics import packed, predictions
 from propopt.plant.quantities import COLUMN
-from propopt.studies.optimum import Optimum, durations, needs_proof
+from propopt.studies.optimum import Optimum, needs_proof
 from propopt.studies.surrogates import Surrogates
 
 
@@ -63,11 +63,7 @@ class SingleFit:
 
     def cold_start(self, legs: Sequence[Leg]) -> Array:
         """The middle of the fitted region; variables outside it get round guesses."""
-        boxed = self._boxed(legs)
-        lower, upper = (
-            np.array([leg.lower for leg in boxed]),
-            np.array([leg.upper for leg in boxed]),
-        )
+        lower, upper = bounds_of(self._boxed(legs))
         x = (lower + upper) / 2
         x[:, COLUMN["burner_hydrogen"]] = 0.1 * x[:, COLUMN["total_hydrogen"]]
         x[:, COLUMN["return_fuel_temperature"]] = x[:, COLUMN["fuel_temperature"]]

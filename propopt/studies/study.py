@@ -73,11 +73,12 @@ def checked_components(case: Case) -> list[Component]:
 
 def conduct(
     case: Case,
+    components: list[Component],
     earlier: Earlier,
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Study:
-    components = checked_components(case)
+    """`components` are those that `checked_components` gave."""
     for solver in case.study.solvers:
         find_solver(solver)
     plan = _Plan(case, components, earlier, executor or InlineExecutor(), progress)

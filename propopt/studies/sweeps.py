@@ -22,10 +22,11 @@ from propopt.plant.components.base import digest
 from propopt.plant.engine import sizing_inputs
 from propopt.plant.legs import has_battery
 from propopt.studies import schema
-from propopt.studies.answer import ANSWERED, Answer, solve_configuration
+from propopt.studies.answer import Answer, solve_configuration
 from propopt.studies.bench import Bench
 from propopt.studies.optimum import NoAnswer
 from propopt.studies.regions import REGIONS, region_of
+from propopt.studies.schema import ANSWERED
 from propopt.studies.study import Progress, checked_components, code_version
 from propopt.studies.surrogates import Surrogates, prepare
 from propopt.studies.turbine_only import solve_turbine_only

@@ -17,12 +17,12 @@ from propopt.case.engine import Battery
 from propopt.physics.balances import Array
 from propopt.plant.block import penalty, quadratic_block
 from propopt.plant.coupling import numeric_coupling
-from propopt.plant.legs import Leg, data_rows
+from propopt.plant.legs import Leg, bounds_of, data_rows, durations
 from propopt.plant.mission_problem import FEASIBLE, Solution, solve, state_of_charge
 from propopt.plant.quadratics import packed, predictions
 from propopt.plant.quantities import COLUMN
 from propopt.studies.bench import Bench
-from propopt.studies.optimum import NoAnswer, Optimum, Round, costs, durations, fuel_flow
+from propopt.studies.optimum import NoAnswer, Optimum, Round, costs, fuel_flow
 
 SETTLED = 2e-5  # a promised gain not worth a round, in typical fuel flows
 # Radii are in widths of the sampled region.
@@ -53,6 +53,7 @@ class Search:
         self._domains = [
             leg.within(*box) for leg, box in zip(self.legs, self.bench.domains, strict=True)
         ]
+        self._lower, self._upper = bounds_of(self._domains)
         self._widths = self.bench.widths
         self._penalties = np.array([penalty(relation) for relation in self._coupling.relations])
         self._is_limit = [relation.is_limit for relation in self._coupling.relations]
@@ -102,7 +103,7 @@ class Search:
                 return
             closing = reserve + _CLOSING_ROUNDS * one_round
             if bench.affords(closing + bench.calls_to_probe(rows.size)):
-                bench.probe(rows, self._x[rows], self._domain_bounds(rows)[1])
+                bench.probe(rows, self._x[rows], self._upper[rows])
             else:
                 self._capped = True
             if not bench.affords(closing):  # steps just long enough to restore the balances
@@ -165,7 +166,7 @@ class Search:
 
     def _running_start(self, start: Array, fallback: Array) -> tuple[Array, Array]:
         """The start, moved toward the sampled region's middle until every component runs there."""
-        lower, upper = self._domain_bounds(range(len(self.legs)))
+        lower, upper = self._lower, self._upper
         x = np.clip(start, lower, upper)
         if self.battery is not None:
             battery, window = self.battery, (self.battery.min_charge, self.battery.max_charge)
@@ -333,10 +334,6 @@ class Search:
             return values
         return np.full_like(values, np.average(values, weights=self._durations))
 
-    def _domain_bounds(self, rows: Sequence[int] | np.ndarray) -> tuple[Array, Array]:
-        domains = [self._domains[row] for row in rows]
-        return np.array([leg.lower for leg in domains]), np.array([leg.upper for leg in domains])
-
     def _boxed(self, rows: np.ndarray, radius: Array) -> list[Leg]:
         reach = radius[:, None] * self._widths[rows]
         lower, upper = self._x[rows] - reach, self._x[rows] + reach
@@ -347,7 +344,7 @@ class Search:
     def _gain_beyond_box(self, final: Optimum) -> Array:
         """To first order, what each leg would gain from one more width of trust region."""
         prices = final.solution.bound_prices
-        lower, upper = self._domain_bounds(range(len(self.legs)))
+        lower, upper = self._lower, self._upper
         boxed = np.array([(leg.lower, leg.upper) for leg in final.boxed])
         ours = np.where(prices > 0, boxed[:, 1] < upper, boxed[:, 0] > lower)
         return np.asarray((np.abs(prices) * np.where(ours, self._widths, 0)).sum(axis=1))

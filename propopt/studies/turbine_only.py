@@ -13,13 +13,13 @@ from propopt.physics.balances import Array
 from propopt.physics.gas import ATMOSPHERE
 from propopt.physics.sizing import size_turbine_only
 from propopt.physics.turbine import CONDITIONS
-from propopt.plant.legs import Leg, legs_of
+from propopt.plant.legs import Leg, durations, legs_of
 from propopt.plant.mission_problem import FEASIBLE
 from propopt.plant.quantities import INTERFACES, OUTPUTS, typical
 from propopt.studies import limits
 from propopt.studies.answer import Answer
 from propopt.studies.limits import LIMITS
-from propopt.studies.optimum import durations
+from propopt.studies.schema import ANSWERED
 
 _TURBINE = INTERFACES[0]
 _VANES = ("lpc_vane", "hpc_vane")
@@ -33,7 +33,7 @@ def solve_turbine_only(case: Case) -> Answer:
     engine, legs = _Engine(case), legs_of(case, "turbine-only")
     results = [engine.best(leg) for leg in legs]
     for leg, result in zip(legs, results, strict=True):
-        if result.status not in ("optimal", "feasible"):
+        if result.status not in ANSWERED:
             message = f"{leg.point.name}: the solver found no steady state."
             return Answer.none("failed", message, "direct")
     conflicts = [

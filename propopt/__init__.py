@@ -10,14 +10,14 @@ if TYPE_CHECKING:
     from propopt._api import run, sweep
     from propopt.case.case import Case
     from propopt.studies.crosscheck import single_fit_problem
-    from surrogatekit._errors import InputError
+    from surrogatekit.common.errors import InputError
 
 __all__ = ["Case", "InputError", "run", "single_fit_problem", "sweep"]
 
 # Each name is imported on first use, so that `--help` answers at once.
 _HOMES = {
     "Case": "propopt.case.case",
-    "InputError": "surrogatekit._errors",
+    "InputError": "surrogatekit.common.errors",
     "run": "propopt._api",
     "single_fit_problem": "propopt.studies.crosscheck",
     "sweep": "propopt._api",

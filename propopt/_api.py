@@ -26,10 +26,10 @@ from propopt.studies.schema import ANSWERED
 from propopt.studies.study import Earlier, Progress, Study, checked_components, conduct
 from propopt.studies.summary import operating_points, summary
 from propopt.studies.surrogates import Fit, site_key
-from surrogatekit import _store
-from surrogatekit._errors import InputError, SurrogateWarning
-from surrogatekit._executors import InlineExecutor
-from surrogatekit._files import write_csv
+from surrogatekit.common.errors import InputError, SurrogateWarning
+from surrogatekit.common.executors import InlineExecutor
+from surrogatekit.common.files import write_csv
+from surrogatekit.storage import store
 
 Location = str | PathLike[str]
 
@@ -83,12 +83,12 @@ def sweep(
         case,
         fields,
         earlier=[] if fresh else [one for one in earlier if one is not None],
-        save=lambda partial: _store.write(partial, unfinished, sweeps.KIND),
+        save=lambda partial: store.write(partial, unfinished, sweeps.KIND),
         executor=executor,
         progress=progress,
     )
     with folder.staging() as stage:
-        _store.write(grid, stage / "sweep.nc", sweeps.KIND)
+        store.write(grid, stage / "sweep.nc", sweeps.KIND)
         write_csv(sweeps.table(grid), stage / "sweep.csv")
         results = folder.stored("results.nc", KIND)
         if results is not None and _same_engine(results, grid):
@@ -145,7 +145,7 @@ def run_into(
 
 
 def rebuild_report(results_file: Path, out: Path, executor: Executor | None) -> None:
-    results, folder = _store.read(results_file, KIND), Folder(out)
+    results, folder = store.read(results_file, KIND), Folder(out)
     folder.check_writable()
     grid = _sweep_of(results, Folder(results_file.parent))
     with folder.staging() as stage:
@@ -157,7 +157,7 @@ def _write(
 ) -> None:
     results = study.results
     with folder.staging(whole_run=True) as stage:
-        _store.write(results, stage / "results.nc", KIND)
+        store.write(results, stage / "results.nc", KIND)
         text = json.dumps(summary(results), indent=2, allow_nan=False)
         (stage / "summary.json").write_text(text + "\n", encoding="utf-8")
         write_csv(operating_points(results), stage / "operating_points.csv")

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from surrogatekit._terminal import run_command, start
+from surrogatekit.common.terminal import run_command, start
 
 app = typer.Typer(
     help="Minimum-fuel operation of a hydrogen gas turbine with a solid oxide fuel cell.\n\n"

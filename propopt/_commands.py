@@ -26,11 +26,11 @@ from propopt.studies.crosscheck import single_fit_problem
 from propopt.studies.optimum import NoAnswer
 from propopt.studies.plans import first_plans
 from propopt.studies.schema import ANSWERED
-from surrogatekit._errors import InputError, check_choice, printable
-from surrogatekit._executors import open_executor
-from surrogatekit._files import atomic_path, write_csv
-from surrogatekit._loading import load_function
-from surrogatekit._worker import WorkerDied
+from surrogatekit.common.errors import InputError, check_choice, printable
+from surrogatekit.common.executors import open_executor
+from surrogatekit.common.files import atomic_path, write_csv
+from surrogatekit.common.loading import load_function
+from surrogatekit.common.worker import WorkerDied
 
 
 def dispatch(command: str, options: dict[str, Any]) -> int:

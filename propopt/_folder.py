@@ -11,9 +11,9 @@ from pathlib import Path
 
 import xarray as xr
 
-from surrogatekit import _store
-from surrogatekit._errors import InputError
-from surrogatekit._files import atomic_path
+from surrogatekit.common.errors import InputError
+from surrogatekit.common.files import atomic_path
+from surrogatekit.storage import store
 
 _OWN = ".propopt"
 UNFINISHED_SWEEP = f"{_OWN}/sweep.nc"
@@ -39,7 +39,7 @@ class Folder:
     def stored(self, name: str, kind: str) -> xr.Dataset | None:
         """An earlier file, if it can be read. It only saves time, so a bad one is passed over."""
         try:
-            return _store.read(self.path / name, kind)
+            return store.read(self.path / name, kind)
         except InputError:
             return None
 

@@ -4,16 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ._archive import load, save
-    from ._compare import compare
-    from ._errors import InputError, SurrogateWarning
-    from ._estimator import QuadraticRegressor
-    from ._evaluate import evaluate
-    from ._fit import fit
-    from ._model import Model
-    from ._program import Program
-    from ._sampling import Space, sample
-    from ._tables import read_table
+    from surrogatekit.common.errors import InputError, SurrogateWarning
+    from surrogatekit.evaluation.campaign import evaluate
+    from surrogatekit.evaluation.program import Program
+    from surrogatekit.models.comparison import compare
+    from surrogatekit.models.estimator import QuadraticRegressor
+    from surrogatekit.models.fitting import fit
+    from surrogatekit.models.model import Model
+    from surrogatekit.sampling.plans import Space, sample
+    from surrogatekit.storage.archive import load, save
+    from surrogatekit.tables import read_table
 
 __all__ = [
     "InputError",
@@ -33,19 +33,19 @@ __all__ = [
 
 # Each name is imported on first use, so that the command line and workers start at once.
 _HOMES = {
-    "InputError": "_errors",
-    "Model": "_model",
-    "Program": "_program",
-    "QuadraticRegressor": "_estimator",
-    "Space": "_sampling",
-    "SurrogateWarning": "_errors",
-    "compare": "_compare",
-    "evaluate": "_evaluate",
-    "fit": "_fit",
-    "load": "_archive",
-    "read_table": "_tables",
-    "sample": "_sampling",
-    "save": "_archive",
+    "InputError": "common.errors",
+    "Model": "models.model",
+    "Program": "evaluation.program",
+    "QuadraticRegressor": "models.estimator",
+    "Space": "sampling.plans",
+    "SurrogateWarning": "common.errors",
+    "compare": "models.comparison",
+    "evaluate": "evaluation.campaign",
+    "fit": "models.fitting",
+    "load": "storage.archive",
+    "read_table": "tables",
+    "sample": "sampling.plans",
+    "save": "storage.archive",
 }
 
 if not TYPE_CHECKING:

@@ -1,6 +1,6 @@
 """`python -m surrogatekit`."""
 
-from ._cli import main
+from surrogatekit.cli.options import main
 
 if __name__ == "__main__":
     main()

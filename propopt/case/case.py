@@ -14,7 +14,7 @@ from propopt.case._fields import Section, describe, locate
 from propopt.case.engine import Aircraft, Battery, DesignPoint, Exchanger, Limits, Stack, Turbine
 from propopt.case.mission import FlightPoint, checked, default_mission, read_mission
 from propopt.case.settings import Components, Study
-from surrogatekit._errors import InputError, suggest
+from surrogatekit.common.errors import InputError, suggest
 
 MAX_CASE_BYTES = 5_000_000
 

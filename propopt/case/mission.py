@@ -12,8 +12,8 @@ from pydantic import Field, ValidationError, field_validator
 from propopt.case._fields import KELVIN_DIFFERENCE, describe, quantity, tidy, units_of
 from propopt.case.engine import Condition
 from propopt.case.tables import read_table
-from surrogatekit._errors import InputError, suggest
-from surrogatekit._units import convert
+from surrogatekit.common.errors import InputError, suggest
+from surrogatekit.common.units import convert
 
 MAX_POINTS = 5000
 DEFAULT_MISSION = Path(__file__).with_name("mission.csv")

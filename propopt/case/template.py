@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from propopt.case._fields import KELVIN_DIFFERENCE, subsection, units_of
 from propopt.case.case import Case
-from surrogatekit._units import convert
+from surrogatekit.common.units import convert
 
 _HEAD = """\
 # A propopt case. Each line shows its default: remove the # from those that you change.

@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from propopt.nlp._kernel import Floats
-from surrogatekit._errors import InputError, quoted, suggest
+from surrogatekit.common.errors import InputError, quoted, suggest
 
 
 def name_of(kind: str, name: Any) -> str:

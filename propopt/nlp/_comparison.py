@@ -77,7 +77,7 @@ class Crosscheck:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `dataset` as a CF NetCDF file."""
-        from surrogatekit._store import write
+        from surrogatekit.storage.store import write
 
         write(self.dataset, path, kind="crosscheck")
 

@@ -14,7 +14,7 @@ from propopt.nlp import _checks
 from propopt.nlp._graph import Part
 from propopt.nlp._kernel import Floats, Indices, Kernel
 from propopt.nlp._ledger import Column, Ledger
-from surrogatekit._errors import InputError
+from surrogatekit.common.errors import InputError
 
 if TYPE_CHECKING:
     from propopt.nlp._problem import Problem

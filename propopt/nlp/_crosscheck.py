@@ -17,7 +17,7 @@ from propopt.nlp._result import Result
 from propopt.nlp._solve import TIME_LIMIT, Run, checked, checked_time_limit
 from propopt.nlp._starts import scattered_starts
 from propopt.nlp.backends import _registry
-from surrogatekit._errors import InputError
+from surrogatekit.common.errors import InputError
 
 MAX_STARTS = 10_000
 MAX_VALUES = 20_000_000  # Solvers times starts times variables, all of which are kept.

@@ -13,8 +13,8 @@ from propopt.nlp._solve import checked
 from propopt.nlp.backends._algebra import FUNCTIONS, translate
 from propopt.nlp.backends._gekko import APOPT, IPOPT, MODEL_OPTIONS, SOLVER_OPTIONS, bound
 from propopt.nlp.backends._model import Model, scaled_model
-from surrogatekit._errors import InputError
-from surrogatekit._files import atomic_path
+from surrogatekit.common.errors import InputError
+from surrogatekit.common.files import atomic_path
 
 _SCRIPT = '''\
 """A nonlinear programme exported by propopt. It needs only GEKKO, and solves on this machine.

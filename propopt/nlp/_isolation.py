@@ -27,7 +27,7 @@ from typing import NoReturn
 
 from propopt.nlp._graph import TURNS
 from propopt.nlp.backends._model import Answer, Unavailable
-from surrogatekit._errors import InputError
+from surrogatekit.common.errors import InputError
 
 FORK = sys.platform == "linux"
 _START_UP = 3.0  # Seconds allowed to a fresh interpreter for its imports.

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from propopt.nlp._instance import TOKEN_BOUND
 from propopt.nlp._kernel import Floats, Indices
-from surrogatekit._errors import InputError
+from surrogatekit.common.errors import InputError
 
 
 class Column:

@@ -17,7 +17,7 @@ from propopt.nlp._instance import Instance
 from propopt.nlp._kernel import Indices, Kernel
 from propopt.nlp._ledger import Ledger
 from propopt.nlp._result import Point, Result
-from surrogatekit._errors import InputError
+from surrogatekit.common.errors import InputError
 
 
 class Problem:

@@ -20,7 +20,7 @@ from propopt.nlp._verify import Verdict, check_feasibility, verify
 from propopt.nlp.backends import _registry
 from propopt.nlp.backends._model import Answer, Inexpressible, Model, Unavailable, scaled_model
 from propopt.nlp.backends._registry import Backend, Options
-from surrogatekit._errors import InputError
+from surrogatekit.common.errors import InputError
 
 TIME_LIMIT = 60.0
 _RESTARTS = 2

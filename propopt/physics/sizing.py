@@ -34,7 +34,7 @@ from propopt.physics.turbine import (
     gas_path,
     nozzle_flux_squared,
 )
-from surrogatekit._errors import InputError
+from surrogatekit.common.errors import InputError
 
 
 class DesignError(InputError):

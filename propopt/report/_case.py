@@ -10,7 +10,7 @@ from propopt.case._fields import KELVIN_DIFFERENCE, units_of
 from propopt.case.case import Case
 from propopt.report._display import printable
 from propopt.report._tables import Table
-from surrogatekit._units import convert
+from surrogatekit.common.units import convert
 
 
 def settings(case: Mapping[str, Any]) -> list[Table]:

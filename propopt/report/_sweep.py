@@ -11,7 +11,7 @@ from propopt.case._fields import KELVIN_DIFFERENCE
 from propopt.report._display import error_percent, fixed, labels, largest, listed, printable
 from propopt.report._tables import Table, filled
 from propopt.studies.schema import ANSWERED
-from surrogatekit._units import convert
+from surrogatekit.common.units import convert
 
 DOUBT_MARK = "*"
 DOUBT_NOTE = f"{DOUBT_MARK} Not validated, or not verified as optimal."

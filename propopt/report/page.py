@@ -13,7 +13,7 @@ from propopt.plant.quantities import CONTROLS
 from propopt.report import _case, _sweep, _tables, _trust, figures
 from propopt.report._tables import Table
 from propopt.studies.schema import MISSION
-from surrogatekit._files import atomic_path
+from surrogatekit.common.files import atomic_path
 
 __all__ = ["write_report"]
 

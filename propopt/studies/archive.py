@@ -11,7 +11,7 @@ from propopt.case.case import Case
 from propopt.plant.components.base import Component
 from propopt.plant.quantities import INTERFACES, QUANTITIES, Interface
 from propopt.studies.surrogates import Fit, Runs, Surrogates
-from surrogatekit._errors import InputError
+from surrogatekit.common.errors import InputError
 
 _BY_NAME = {interface.name: interface for interface in INTERFACES}
 

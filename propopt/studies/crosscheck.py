@@ -14,7 +14,7 @@ from propopt.studies.schema import ANSWERED
 from propopt.studies.single_fit import SingleFit
 from propopt.studies.surrogates import Surrogates, prepare
 from propopt.studies.turns import taking_turns
-from surrogatekit._errors import check_choice
+from surrogatekit.common.errors import check_choice
 
 # Without a battery the points are independent, and in small groups dense solvers cope too.
 _POINTS_A_PROBLEM = 8

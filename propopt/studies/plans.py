@@ -15,7 +15,7 @@ from propopt.plant.legs import legs_of
 from propopt.plant.quantities import INTERFACES, Interface
 from propopt.studies.regions import REGIONS, scout
 from propopt.studies.surrogates import Surrogates, sampling_plan, wanted_box
-from surrogatekit._headings import join_heading
+from surrogatekit.common.headings import join_heading
 
 _NEXT_STEP = 0.1  # in widths of the data so far
 

@@ -28,8 +28,8 @@ from propopt.studies.surrogates import Fit, Surrogates, prepare, site_key
 from propopt.studies.trust_region import FEWEST_EVALUATIONS
 from propopt.studies.turbine_only import solve_turbine_only
 from propopt.studies.turns import taking_turns
-from surrogatekit._errors import InputError
-from surrogatekit._executors import InlineExecutor
+from surrogatekit.common.errors import InputError
+from surrogatekit.common.executors import InlineExecutor
 
 Progress = Callable[[str, int, int], object]  # what has just ended; steps done; steps in all
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from propopt.case.settings import CONFIGURATIONS
 from propopt.plant.quantities import QUANTITIES
-from surrogatekit._headings import join_heading
+from surrogatekit.common.headings import join_heading
 
 
 def summary(results: xr.Dataset) -> dict[str, Any]:

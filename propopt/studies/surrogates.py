@@ -22,7 +22,7 @@ from propopt.plant.quadratics import Quadratic
 from propopt.plant.quantities import INTERFACES, QUANTITIES, VARIABLES, Interface
 from propopt.studies.optimum import NoAnswer
 from propopt.studies.regions import Region, scout
-from surrogatekit._errors import InputError
+from surrogatekit.common.errors import InputError
 
 _HELD_OUT = 0.25
 _TOP_UPS = 3

@@ -31,9 +31,9 @@ from propopt.studies.study import Progress, checked_components, code_version
 from propopt.studies.surrogates import Surrogates, prepare
 from propopt.studies.turbine_only import solve_turbine_only
 from propopt.studies.turns import taking_turns
-from surrogatekit._errors import InputError
-from surrogatekit._executors import InlineExecutor
-from surrogatekit._headings import join_heading
+from surrogatekit.common.errors import InputError
+from surrogatekit.common.executors import InlineExecutor
+from surrogatekit.common.headings import join_heading
 
 KIND = "sweep"
 MAX_FIELDS, MAX_CELLS = 4, 20_000

@@ -5,7 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 import surrogatekit as sk
-from surrogatekit._cli import app
+from surrogatekit.cli.options import app
 
 
 @pytest.fixture

@@ -12,10 +12,10 @@ import psutil
 import pytest
 
 import surrogatekit as sk
-from surrogatekit import _executors
-from surrogatekit._executors import open_executor
-from surrogatekit._loading import load_function
-from surrogatekit._worker import WorkerDied
+from surrogatekit.common import executors
+from surrogatekit.common.executors import open_executor
+from surrogatekit.common.loading import load_function
+from surrogatekit.common.worker import WorkerDied
 
 pytestmark = pytest.mark.usefixtures("quiet")
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -297,7 +297,7 @@ def test_a_dask_campaign_survives_a_killed_worker(campaign, cli):
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(_executors, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(executors, "CONNECT_SECONDS", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"

@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
 import surrogatekit as sk
-from surrogatekit import _convex
+from surrogatekit.models import convex as _convex
 
 pytestmark = pytest.mark.usefixtures("quiet")
 

@@ -11,8 +11,8 @@ import pytest
 import xarray as xr
 
 import surrogatekit as sk
-from surrogatekit import _cf, _store
-from surrogatekit._units import convert
+from surrogatekit.common.units import convert
+from surrogatekit.storage import cf, store
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -76,8 +76,8 @@ def test_a_table_with_any_names_and_attributes_returns_unchanged(
 
 
 def test_any_rank_and_type_returns_unchanged(results, tmp_path, assert_cf):
-    _store.write(results, tmp_path / "r.nc", "results")
-    loaded = _store.read(tmp_path / "r.nc", "results")
+    store.write(results, tmp_path / "r.nc", "results")
+    loaded = store.read(tmp_path / "r.nc", "results")
     assert loaded["fuel"].sel(solver="a", point="<b>x</b>") == 1
     assert (loaded["agreed"].dtype, loaded["count"].dtype) == (bool, np.int64)
     assert_restored(loaded, results)
@@ -125,7 +125,7 @@ def test_files_of_format_version_1_still_load():
 )
 def test_a_unit_on_disk_means_the_same_to_udunits(unit):
     cf_units = pytest.importorskip("cf_units")
-    written = _cf.encode(xr.Dataset({"x": ((), 1.0, {"units": unit})}))["x"].attrs["units"]
+    written = cf.encode(xr.Dataset({"x": ((), 1.0, {"units": unit})}))["x"].attrs["units"]
     base = cf_units.Unit(written).definition.split(" @")[0].split()[-1]
     assert cf_units.Unit(written).convert(2.0, base) == pytest.approx(
         convert(2.0, unit, base), 1e-5
@@ -175,7 +175,7 @@ def test_foreign_newer_and_wrong_files_are_refused(model, tmp_path):
         with pytest.raises(sk.InputError, match=message):
             sk.load(tmp_path / name)
     with pytest.raises(sk.InputError, match=r'is a "model" file\. Give a "results"'):
-        _store.read(tmp_path / "model.nc", "results")
+        store.read(tmp_path / "model.nc", "results")
 
 
 @pytest.mark.parametrize("read", [sk.load, sk.read_table])

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import surrogatekit as sk
-from surrogatekit import _limits
-from surrogatekit._files import write_csv
+from surrogatekit.common import limits
+from surrogatekit.common.files import write_csv
 
 pytestmark = pytest.mark.filterwarnings("error::surrogatekit.SurrogateWarning")
 
@@ -229,12 +229,12 @@ def test_a_foreign_netcdf_grid_is_unrolled_and_unpacked(tmp_path, form):
 
 def test_limits_on_size(read, tmp_path, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(_limits.MAX_TABLE_BYTES + 1)
+        file.truncate(limits.MAX_TABLE_BYTES + 1)
     with pytest.raises(sk.InputError, match="limit is 500,000,000"):
         sk.read_table(tmp_path / "huge.csv")
     with pytest.raises(sk.InputError, match="limit is 5,000,000"):
         read("x\n" + "1\n" * 5_100_000)
-    monkeypatch.setattr(_limits, "MAX_CELLS", 8)
+    monkeypatch.setattr(limits, "MAX_CELLS", 8)
     with pytest.raises(sk.InputError, match="9 cells"):
         read(CLEAN)
 

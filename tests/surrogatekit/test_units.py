@@ -3,7 +3,7 @@ import pytest
 from scipy import constants as c
 
 import surrogatekit as sk
-from surrogatekit._units import convert, parse_quantity
+from surrogatekit.common.units import convert, parse_quantity
 
 
 @pytest.mark.parametrize(

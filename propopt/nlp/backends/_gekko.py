@@ -18,7 +18,7 @@ from propopt.nlp.backends._algebra import translate
 from propopt.nlp.backends._ipopt import ipopt_version
 from propopt.nlp.backends._model import Answer, Model, Unavailable
 from propopt.nlp.backends._registry import Backend, Options
-from surrogatekit._errors import InputError, check_choice
+from surrogatekit.common.errors import InputError, check_choice
 
 APOPT, IPOPT = 1, 3
 MODEL_OPTIONS = {"IMODE": 3, "SCALING": 0, "MAX_ITER": 1000, "RTOL": 1e-10, "OTOL": 1e-10}

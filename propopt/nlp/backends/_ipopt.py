@@ -16,7 +16,7 @@ import numpy as np
 from propopt.nlp._graph import Call, Graph
 from propopt.nlp.backends._model import Answer, Model, Unavailable
 from propopt.nlp.backends._registry import Backend, Options
-from surrogatekit._errors import InputError
+from surrogatekit.common.errors import InputError
 
 DEFAULTS = {
     "tol": 1e-9,

@@ -14,7 +14,7 @@ from propopt.nlp._instance import Instance, directions, filled
 from propopt.nlp._kernel import Floats, Indices
 from propopt.nlp._rank import repeated_rows
 from propopt.nlp._result import Point
-from surrogatekit._errors import InputError
+from surrogatekit.common.errors import InputError
 
 
 class Unavailable(Exception):

@@ -9,7 +9,7 @@ from typing import Any
 
 from propopt.nlp import _checks
 from propopt.nlp.backends._model import Answer, Model, Unavailable
-from surrogatekit._errors import InputError
+from surrogatekit.common.errors import InputError
 
 ENTRY_POINTS = "propopt.solvers"
 Options = Mapping[str, Any]

@@ -16,7 +16,7 @@ import scipy
 from propopt.nlp._kernel import Floats
 from propopt.nlp.backends._model import Answer, Model, Unavailable
 from propopt.nlp.backends._registry import Backend, Options
-from surrogatekit._errors import InputError
+from surrogatekit.common.errors import InputError
 
 # SLSQP's time grows as the cube of this: seconds at 500 variables, minutes beyond 1000.
 DENSE_VARIABLES, DENSE_CONSTRAINTS = 1000, 4000

@@ -5,7 +5,7 @@ from propopt.plant.components.base import Component
 from propopt.plant.components.simulators import BuiltIn, Simulator
 from propopt.plant.components.stand_ins import SavedSurrogate, Table
 from propopt.plant.quantities import INTERFACES
-from surrogatekit._errors import InputError
+from surrogatekit.common.errors import InputError
 
 _KINDS: dict[str, type[Component]] = {
     "built-in": BuiltIn,

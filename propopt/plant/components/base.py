@@ -17,9 +17,9 @@ from propopt.case.mission import FlightPoint
 from propopt.case.settings import Source
 from propopt.physics.balances import Array
 from propopt.plant.quantities import QUANTITIES, Interface
-from surrogatekit._errors import InputError, suggest
-from surrogatekit._headings import split_heading
-from surrogatekit._units import convert
+from surrogatekit.common.errors import InputError, suggest
+from surrogatekit.common.headings import split_heading
+from surrogatekit.common.units import convert
 
 Box = tuple[Array, Array]
 

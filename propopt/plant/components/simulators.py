@@ -14,8 +14,8 @@ from propopt.physics.balances import Array
 from propopt.plant.components.base import Component, digest
 from propopt.plant.engine import sized_engine, sizing_inputs
 from propopt.plant.quantities import Interface
-from surrogatekit._errors import InputError, suggest
-from surrogatekit._loading import load_function
+from surrogatekit.common.errors import InputError, suggest
+from surrogatekit.common.loading import load_function
 
 _LARGEST_HASHED_FILE = 100e6
 

@@ -17,7 +17,7 @@ from propopt.case.tables import read_table
 from propopt.physics.balances import Array
 from propopt.plant.components.base import Box, Component, digest
 from propopt.plant.quantities import Interface
-from surrogatekit._errors import InputError, suggest
+from surrogatekit.common.errors import InputError, suggest
 
 # A run belongs to a flight point if its conditions are this close, in SI.
 _SAME_CONDITION = {"altitude": 3.0, "mach": 1e-3, "isa_deviation": 0.1, "aux_bleed": 1e-3}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from surrogatekit._files import atomic_path
+from surrogatekit.common.files import atomic_path
 
 __all__ = ["write_profile_figure", "write_sweep_figure"]
 

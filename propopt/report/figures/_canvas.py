@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from propopt.report._trust import Outcome, outcomes
 from propopt.report.figures._names import short_name
-from surrogatekit._style import COLORS
+from surrogatekit.common.style import COLORS
 
 WIDTH = 8.0  # inches, as are all margins
 INK, MUTED, FAINT = "#222222", "#666666", "#E6E6E6"

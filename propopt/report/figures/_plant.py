@@ -12,7 +12,7 @@ from propopt.report._display import printable, unit_of
 from propopt.report.figures import _canvas as canvas
 from propopt.report.figures._canvas import INK, MUTED, Chart
 from propopt.report.figures._names import short_name
-from surrogatekit._style import COLORS
+from surrogatekit.common.style import COLORS
 
 _AIR, _HYDROGEN, _HOT, _POWER = COLORS[0], COLORS[2], COLORS[1], INK
 _STREAMS = {"air": _AIR, "hydrogen": _HYDROGEN, "hot gas": _HOT, "power": _POWER}

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from propopt.report.figures import _fuel, _limits, _models, _operation, _plant, _search, _sweep
 from propopt.report.figures._canvas import Chart, place_labels
 from propopt.report.figures._names import fonts_for
-from surrogatekit._style import STYLE
+from surrogatekit.common.style import STYLE
 
 _DRAW: dict[str, Callable[[xr.Dataset], Chart | None]] = {
     "fuel": _fuel.fuel,

@@ -10,7 +10,7 @@ from propopt.report._trust import outcomes
 from propopt.report.figures import _canvas as canvas
 from propopt.report.figures._canvas import INK, LOOKS, MUTED, Chart, Style
 from propopt.report.figures._names import short_name
-from surrogatekit._style import COLORS
+from surrogatekit.common.style import COLORS
 
 _SMALLEST_GAP = 1e-12  # a logarithmic axis has no zero
 

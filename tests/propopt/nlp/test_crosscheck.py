@@ -8,7 +8,8 @@ import xarray as xr
 from propopt import nlp
 from propopt.nlp._comparison import performance_profiles
 from propopt.nlp.backends import Answer
-from surrogatekit import InputError, _store
+from surrogatekit import InputError
+from surrogatekit.storage import store
 
 QUICK = ["casadi-ipopt", "scipy-slsqp"]
 ARCHIVED = Path(__file__).parent / "crosscheck_v1.nc"
@@ -110,13 +111,13 @@ def test_a_saved_file_is_whole_and_follows_cf(circle, tmp_path, assert_cf):
     circle.variable("=1+1/é", 0, 0)
     check, path = nlp.crosscheck(circle, QUICK, starts=2), tmp_path / "new" / "check.nc"
     check.save(path)
-    xr.testing.assert_equal(_store.read(path, "crosscheck"), check.dataset)
+    xr.testing.assert_equal(store.read(path, "crosscheck"), check.dataset)
     assert_cf(path)
     assert_cf(ARCHIVED)
 
 
 def test_the_first_file_format_is_still_written_and_read(circle):
-    archived = _store.read(ARCHIVED, "crosscheck")
+    archived = store.read(ARCHIVED, "crosscheck")
     assert archived.attrs["verdict"] == "different-optima"
     assert float(archived.objective.min()) == pytest.approx(19 / 3)
     today = nlp.crosscheck(circle, ["casadi-ipopt"], starts=1).dataset

@@ -1,0 +1,1 @@
+"""The `surrogatekit` command."""

@@ -1,0 +1,246 @@
+"""What each command does. Each returns its exit code."""
+
+import sys
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from surrogatekit.cli import summary
+from surrogatekit.common.columns import FAILURE, as_dataset, take_columns
+from surrogatekit.common.errors import InputError, quoted
+from surrogatekit.common.executors import open_executor
+from surrogatekit.common.files import check_writable, csv_lines, existing_file
+from surrogatekit.common.loading import load_function
+from surrogatekit.evaluation import campaign as _evaluate
+from surrogatekit.evaluation.program import Program
+from surrogatekit.models import comparison as _compare
+from surrogatekit.models import fitting as _fit
+from surrogatekit.models.model import EXTRAPOLATED, Model
+from surrogatekit.sampling import plans as _sampling
+from surrogatekit.storage import archive, store
+from surrogatekit.tables import as_frame, check_table_suffix, read_table, write_table
+
+Reader = Callable[[Path], xr.Dataset]
+
+_READER_OPTIONS = ("header", "delimiter", "decimal", "encoding", "sheet")
+
+
+def run(command: str, options: dict[str, Any]) -> int:
+    """Run a command with the options of its namesake in `_cli`."""
+    options = dict(options)
+    if out := options.get("out"):
+        for name, other in options.items():
+            if name != "out" and isinstance(other, Path) and other.resolve() == out.resolve():
+                raise InputError(f"--out would overwrite {other}, which is in use. Give another.")
+        check_writable(out)
+    if _READER_OPTIONS[0] in options:
+        given = {name: options.pop(name) for name in _READER_OPTIONS}
+        spelled = {"tab": "\t", "\\t": "\t", "space": " "}
+        given["delimiter"] = spelled.get(given["delimiter"], given["delimiter"])
+        options["read"] = partial(read_table, **given)
+    commands: list[Callable[..., int]] = [sample, evaluate, fit, predict, info, plot, export]
+    return next(function for function in commands if function.__name__ == command)(**options)
+
+
+def sample(
+    ranges: list[str],
+    points: int,
+    out: Path,
+    where: str | None,
+    extend: Path | None,
+    **options: Any,
+) -> int:
+    check_table_suffix(out)
+    entries = _pairs(ranges, "NAME=LOW:HIGH[:UNIT], as in T=900:1100:K")
+    space = _sampling.Space({name: _range(name, text) for name, text in entries.items()})
+    plan = _sampling.sample(
+        space,
+        points,
+        where=None if where is None else load_function(where),
+        extend=None if extend is None else read_table(extend),
+        **options,
+    )
+    write_table(plan, out)
+    print(f"Wrote {plan.sizes['row']} points to {out}")
+    return 0
+
+
+def evaluate(
+    table: Path,
+    read: Reader,
+    out: Path,
+    function: str | None,
+    program: str | None,
+    unit: list[str] | None,
+    workers: int | None,
+    scheduler: str | None,
+    checkpoint: Path | None,
+    **options: Any,
+) -> int:
+    check_table_suffix(out)
+    if (function is None) == (program is None):
+        raise InputError('Name one simulator: --function FILE.py:NAME or --program "COMMAND".')
+    if program is not None and options["vectorized"]:
+        raise InputError("A program runs one row at a time. Leave out --vectorized.")
+    if scheduler is not None and workers is not None:
+        raise InputError("A Dask cluster has its own workers. Give --scheduler or --workers.")
+    plan, units = read(table), _pairs(unit or [], "NAME=UNIT, as in power=kW")
+    simulator = Program(program or "") if function is None else load_function(function)
+    journal = checkpoint or out.with_name(f"{out.name}.journal")
+    with ExitStack() as stack:
+        if scheduler is None:
+            options["workers"] = 1 if workers is None else workers
+        else:
+            options["executor"] = stack.enter_context(open_executor(None, scheduler))
+        try:
+            runs = _evaluate.evaluate(
+                simulator, plan, checkpoint=journal, progress=True, units=units, **options
+            )
+        except CancelledError:
+            raise OSError("The cluster went away. Repeat the command to resume.") from None
+    failed, total = int((runs[FAILURE] != "").sum()), runs.sizes["row"]
+    if failed == total and out.exists():
+        print(f"Every run failed, so {out} was left as it was.")
+    else:
+        write_table(runs, out)
+        print(f"Wrote {total} runs to {out}; {failed} failed")
+    if checkpoint is None:
+        journal.unlink()
+    return 1 if failed == total else 0
+
+
+def fit(
+    table: Path,
+    read: Reader,
+    inputs: list[str] | None,
+    outputs: list[str] | None,
+    out: Path | None,
+    curvature: list[str] | None,
+    log: list[str] | None,
+    weights: str | None,
+    test: Path | None,
+    compare: bool,
+) -> int:
+    data = read(table)
+    roles = {str(name): column.attrs.get("role") for name, column in data.variables.items()}
+    inputs = _names(inputs, roles) or [name for name in roles if roles[name] == "input"]
+    if not inputs:
+        raise InputError(f"Name the inputs with --inputs. {table} has {quoted(roles, most=30)}.")
+    others = [name for name in roles if name not in (*inputs, weights, "row")]
+    outputs = (
+        _names(outputs, roles)
+        or [name for name in others if roles[name] == "output"]
+        or [name for name in others if data[name].dtype.kind in "fiu"]
+    )
+    curvatures: dict[str, str] = {}
+    for entry in sorted(curvature or [], key=lambda entry: "=" in entry):
+        name, _, kind = entry.rpartition("=")
+        curvatures |= dict.fromkeys([name] if name else outputs, kind)
+    logged = _names(log, roles)
+    held_out = None if test is None else read(test)
+    model = _fit.fit(data, inputs, outputs, curvatures, log=logged, weights=weights, test=held_out)
+    if out is not None:
+        model.save(out)
+    print(summary.describe_model(model))
+    print("\nNot saved: add --out MODEL.nc" if out is None else f"\nWrote {out}")
+    if compare:
+        comparison = _compare.compare(data, inputs, outputs, curvatures, log=logged)
+        print("\n" + summary.describe_comparison(comparison))
+    return 0
+
+
+def predict(model: Path, table: Path, read: Reader, out: Path | None) -> int:
+    if out is not None:
+        check_table_suffix(out)
+    loaded, data = _load_model(model), read(table)
+    predicted, blamed = loaded.predict(data), loaded.extrapolation(data).values
+    columns, names = take_columns(data), np.array(loaded.inputs)
+    values, units = dict(columns.values), dict(columns.units)
+    new = {name: predicted[name].values for name in loaded.outputs}
+    flags = np.array(["; ".join(names[row]) if row.any() else "" for row in blamed], dtype=object)
+    for name, column in [*new.items(), (EXTRAPOLATED, flags)]:
+        unit = "" if column is flags else loaded.units[name]
+        while name in values:
+            name += "_predicted"
+        values[name], units[name] = column, unit
+    result = as_dataset(values, units, {"model_file": str(model), "source_file": str(table)})
+    if out is None:
+        sys.stdout.writelines(csv_lines(as_frame(result)))
+    else:
+        write_table(result, out)
+        print(f"Wrote {columns.rows} rows to {out}")
+    return 0 if np.isfinite(new[loaded.outputs[0]]).any() else 1
+
+
+def info(file: Path, read: Reader) -> int:
+    is_ours = False
+    if existing_file(file).suffix == ".nc" or store.is_netcdf(file):
+        with store.open_netcdf(file) as opened:
+            is_ours = store.CHECKSUM in opened.ncattrs()
+    content = archive.load(file) if is_ours else read(file)
+    if isinstance(content, Model):
+        notes = [summary.describe_attributes({"Note": note}, None) for note in content.notes]
+        attrs = summary.describe_attributes(content.provenance | content.attrs)
+        parts = [summary.describe_model(content), "\n".join(notes), attrs]
+    else:
+        attrs = summary.describe_attributes(content.attrs) if is_ours else ""
+        parts = [summary.describe_dataset(content), attrs]
+    print("\n\n".join(part for part in [*parts, "The checksum matches." * is_ours] if part))
+    return 0
+
+
+def plot(
+    model: Path, table: Path | None, read: Reader, out: Path, kind: str | None, output: str | None
+) -> int:
+    from surrogatekit.export.plots import save_figure
+
+    kind = kind or ("slice" if table is None else "parity")
+    save_figure(_load_model(model).plot(kind, table and read(table), output=output), out)
+    print(f"Wrote {out}")
+    return 0
+
+
+def export(model: Path, out: Path) -> int:
+    _load_model(model).export(out)
+    print(f"Wrote {out}")
+    return 0
+
+
+def _load_model(path: Path) -> Model:
+    loaded = archive.load(path)
+    if not isinstance(loaded, Model):
+        kind = loaded.attrs["file_kind"]
+        raise InputError(f'{path} is a "{kind}" file. Give a model, as written by `fit --out`.')
+    return loaded
+
+
+def _names(given: Sequence[str] | None, columns: dict[str, Any]) -> list[str]:
+    """Split lists at commas, unless the whole is the name of a column."""
+    lists = [[entry] if entry in columns else entry.split(",") for entry in given or []]
+    return [name.strip() for names in lists for name in names if name.strip()]
+
+
+def _pairs(entries: Sequence[str], form: str) -> dict[str, str]:
+    pairs = {}
+    for entry in entries:
+        name, _, value = (part.strip() for part in entry.rpartition("="))
+        if not name or not value or name in pairs:
+            raise InputError(f'"{entry}" cannot be used. Give each name once, as {form}.')
+        pairs[name] = value
+    return pairs
+
+
+def _range(name: str, text: str) -> tuple[Any, ...]:
+    try:
+        lower, upper, *unit = text.split(":", 2)
+        return float(lower), float(upper), *unit
+    except ValueError:
+        raise InputError(
+            f'The range of "{name}" is "{text}". Write LOW:HIGH or LOW:HIGH:UNIT, as in 2:10:bar.'
+        ) from None

@@ -1,0 +1,1 @@
+"""What every part needs, and all that propopt borrows: errors, units, files and executors."""

@@ -1,0 +1,112 @@
+"""Where work runs: in this process, in child processes, or on a Dask cluster."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from surrogatekit.common.errors import InputError
+from surrogatekit.common.worker import Worker
+
+MAX_WORKERS = 512
+CONNECT_SECONDS = 10
+# Each worker has one core's worth of work, so its linear algebra should not take the others.
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+@contextmanager
+def open_executor(workers: int | None = None, scheduler: str | None = None) -> Iterator[Executor]:
+    """Yield an executor: Dask's for an address, else `workers` processes (None: one a core).
+
+    One worker means this process. A process that crashes fails only its own future.
+    """
+    if scheduler is not None:
+        with _dask_client(scheduler) as client:
+            # Equal calls must not be merged: a simulator need not be a pure function.
+            yield client.get_executor(pure=False)
+        return
+    count = _core_count() if workers is None else check_workers(workers)
+    if count == 1:
+        yield InlineExecutor()
+        return
+    pool = _ProcessExecutor(count)
+    try:
+        yield pool
+        pool.shutdown()
+    finally:
+        pool.stop()
+
+
+def check_workers(workers: int) -> int:
+    """Return a usable number of workers, or refuse it."""
+    if not hasattr(workers, "__index__") or not 1 <= workers <= MAX_WORKERS:
+        raise InputError(f"workers is {workers!r}. Give a whole number from 1 to {MAX_WORKERS}.")
+    return int(workers)
+
+
+class InlineExecutor(Executor):
+    """Runs each call as it is submitted."""
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        try:
+            future.set_result(fn(*args, **kwargs))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+class _ProcessExecutor(ThreadPoolExecutor):
+    """Each thread hands its calls to a child process of its own."""
+
+    def __init__(self, count: int) -> None:
+        super().__init__(count)
+        self._children: dict[int, Worker] = {}
+        self._children_lock = threading.Lock()
+        self._stopped = False
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        return super().submit(self._call, partial(fn, *args, **kwargs))
+
+    def stop(self) -> None:
+        self.shutdown(wait=False, cancel_futures=True)
+        with self._children_lock:
+            self._stopped = True
+            for child in self._children.values():
+                child.stop()
+
+    def _call(self, call: Callable[[], Any]) -> Any:
+        with self._children_lock:
+            if self._stopped:
+                raise CancelledError
+            child = self._children.get(threading.get_ident())
+            if child is None or not child.alive:
+                child = self._children[threading.get_ident()] = Worker(ONE_THREAD)
+        return child.call(call)
+
+
+def _core_count() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _dask_client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            'A scheduler needs Dask. Install it with: pip install "dask[distributed]"'
+        ) from None
+    if not address.strip():
+        raise InputError("The scheduler's address is empty. Write it as tcp://HOST:PORT.")
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f'No Dask scheduler answers at "{address}" ({error}). '
+            "Start one with `dask scheduler`, and give the address that it prints."
+        ) from None

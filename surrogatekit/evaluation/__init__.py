@@ -1,0 +1,1 @@
+"""Running functions and programs, and keeping every run."""

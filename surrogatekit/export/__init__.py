@@ -1,0 +1,1 @@
+"""A model in other forms: source code, symbols and plots."""

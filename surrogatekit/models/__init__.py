@@ -1,0 +1,1 @@
+"""Fitting models, and saying how far they can be trusted."""

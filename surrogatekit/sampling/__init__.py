@@ -1,0 +1,1 @@
+"""Design spaces, and plans of runs in them."""

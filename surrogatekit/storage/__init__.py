@@ -1,0 +1,1 @@
+"""NetCDF files, with their conventions and versions."""

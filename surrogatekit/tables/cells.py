@@ -1,0 +1,168 @@
+"""From columns of cells to columns of numbers or text."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice, takewhile
+
+import numpy as np
+from numpy.dtypes import StringDType
+
+from surrogatekit.common.errors import InputError, quoted
+from surrogatekit.common.files import unguard
+from surrogatekit.common.limits import check_table_size
+from surrogatekit.tables.numbers import is_ambiguous, is_missing, is_number, proven_marks, to_floats
+from surrogatekit.tables.text import Row
+
+_BLOCK_CELLS = 4_000
+_SUMMARY = re.compile(r"(?i)((?:grand )?totals?|sum(?:me)?|mean|average|avg):?")
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The body of a table, still as text, with the line of each row."""
+
+    source: str
+    lines: np.ndarray
+    blocks: list[np.ndarray]
+
+    @classmethod
+    def gather(cls, source: str, rows: Iterator[Row], width: int) -> "Cells":
+        lines, blocks, count = [], [], 0
+        # Python strings would take five times the memory, so each block is packed at once.
+        while block := list(islice(rows, max(_BLOCK_CELLS // width, 200))):
+            count += len(block)
+            check_table_size(source, count, width)
+            lines.append(np.array([row.line for row in block]))
+            blocks.append(np.array([row.cells for row in block], dtype=StringDType()))
+        if not blocks:
+            raise InputError(f"{source} has no rows of data. Give a table with data in it.")
+        return cls(source, np.concatenate(lines), blocks)
+
+    def without_summary(self, notes: list[str]) -> "Cells":
+        """Leave out last rows that are labelled as totals or means."""
+        last = self.blocks[-1]
+        labels = list(takewhile(_SUMMARY.fullmatch, last[::-1, 0].tolist()))
+        kept = len(self.lines) - len(labels)
+        # Where such a label is also found higher up, it names a kind of row.
+        if not labels or kept < 2 or set(labels) & set(self.column(0)[:kept].tolist()):
+            return self
+        notes.append(
+            f"{self.source}, line {self.lines[kept]}: {quoted(labels[::-1])} was left out as a "
+            "summary of the other rows. Rename it if it is data."
+        )
+        return Cells(self.source, self.lines[:kept], [*self.blocks[:-1], last[: -len(labels)]])
+
+    def column(self, index: int) -> np.ndarray:
+        return np.concatenate([block[:, index] for block in self.blocks])
+
+    def locate(self, index: int, name: str, cell: str) -> str:
+        line = self.lines[
+            (np.strings.rstrip(self.column(index), "% ") == cell.rstrip("% ")).argmax()
+        ]
+        return f'{self.source}, line {line}: {quoted([cell])} in column "{name}"'
+
+
+class Converter:
+    """Decides each column's type and decimal mark, from its own cells and then from the others'."""
+
+    def __init__(
+        self, cells: Cells, names: Sequence[str], delimiter: str, decimal: str | None
+    ) -> None:
+        self._cells, self._names = cells, names
+        self._delimiter, self._decimal = delimiter, decimal
+        self._proven: set[str] = set()
+        self.percent: set[int] = set()
+        self.notes: list[str] = []
+
+    def convert(self, text: set[int]) -> list[np.ndarray]:
+        """All the columns. Those in `text` stay text whatever they hold."""
+        indices = range(len(self._names))
+        columns = [self._text(i) if i in text else self._by_own_cells(i) for i in indices]
+        return [
+            self._by_other_columns(i) if column is None else column
+            for i, column in enumerate(columns)
+        ]
+
+    def _text(self, index: int) -> np.ndarray:
+        return np.array([unguard(cell) for cell in self._cells.column(index).tolist()], object)
+
+    def _by_own_cells(self, index: int) -> np.ndarray | None:
+        """The column, or None if every mark in it could be read in two ways."""
+        column = self._cells.column(index)
+        if (plain := self._plain(column)) is not None:
+            return plain
+        cells, name = self._bare(index), self._names[index]
+        present = [cell for cell in dict.fromkeys(cells) if not is_missing(cell)]
+        if words := [cell for cell in present if not is_number(cell) or cell.endswith("%")]:
+            self.percent.discard(index)
+            if 2 * len(words) <= len(present):
+                self.notes.append(
+                    f"{self._cells.locate(index, name, words[0])} is not a number, so the whole "
+                    "column was kept as text. Correct it, or empty the cell."
+                )
+            return self._text(index)
+        proofs = proven_marks(present)
+        marks = set(proofs) | ({self._decimal} if self._decimal else set())
+        if len(marks) > 1:
+            odd = "," if self._decimal != "," else "."
+            raise InputError(
+                f"{self._cells.locate(index, name, proofs[odd])} has a decimal {_MARK_NAMES[odd]}, "
+                "but the column is read with the other decimal mark. Use one mark throughout."
+            )
+        self._proven |= marks
+        if not marks and any(map(is_ambiguous, present)):
+            return None
+        return to_floats(cells, marks.pop() if marks else ".")
+
+    def _plain(self, column: np.ndarray) -> np.ndarray | None:
+        """The quick way, for numbers that differ from Python's in no more than the mark."""
+        for mark in [self._decimal] if self._decimal else ".,":
+            other = "," if mark == "." else "."
+            try:
+                spelled = column if mark == "." else np.strings.replace(column, ",", ".")
+                numbers = np.where(spelled == "", "nan", spelled).astype(float)
+            except ValueError:
+                continue
+            if any((np.strings.find(column, odd) >= 0).any() for odd in ("_", other)):
+                continue
+            marked = column[np.strings.find(column, mark) >= 0]
+            if len(marked) and not self._decimal:
+                if not proven_marks(marked[:50].tolist()):
+                    return None
+                self._proven.add(mark)
+            return numbers
+        return None
+
+    def _bare(self, index: int) -> list[str]:
+        """The cells, without the percent sign if every one has it."""
+        cells = self._cells.column(index).tolist()
+        present = [cell for cell in cells if not is_missing(cell)]
+        if present and all(cell.endswith("%") for cell in present):
+            self.percent.add(index)
+            return [cell.removesuffix("%").rstrip() for cell in cells]
+        return cells
+
+    def _by_other_columns(self, index: int) -> np.ndarray:
+        cells = self._bare(index)
+        examples = {cell[-4]: cell for cell in reversed(cells) if is_ambiguous(cell)}
+        cell = examples.get(",") or examples["."]
+        where = self._cells.locate(index, self._names[index], cell)
+        marks = set(self._proven)
+        # Where commas or spaces part the cells, a point is a decimal point unless proved otherwise.
+        if not marks and self._delimiter != ";" and "," not in examples:
+            marks = {"."}
+        if len(marks) != 1:
+            raise InputError(
+                f"{where} is ambiguous: it may be {cell[:-4]}.{cell[-3:]} or "
+                f'{cell[:-4]}{cell[-3:]}. Give the decimal mark ("." or ",") as `decimal`, or save '
+                "the numbers without thousands separators and with another number of decimals."
+            )
+        mark = marks.pop()
+        if cell[-4] != mark:
+            self.notes.append(
+                f"{where} was read as {cell[:-4]}{cell[-3:]}, because the other columns have "
+                f"decimal {_MARK_NAMES[mark]}s."
+            )
+        return to_floats(cells, mark)

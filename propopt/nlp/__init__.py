@@ -1,13 +1,13 @@
 """Write a smooth nonlinear programme once, give it to any solver, and learn which is right."""
 
-from propopt.nlp._comparison import Crosscheck
-from propopt.nlp._crosscheck import crosscheck
-from propopt.nlp._diagnose import Diagnosis, diagnose
-from propopt.nlp._export import export_gekko
-from propopt.nlp._problem import Problem
-from propopt.nlp._result import Result
-from propopt.nlp._solve import solve
-from propopt.nlp._survey import solvers
+from propopt.nlp.comparison.crosscheck import crosscheck
+from propopt.nlp.comparison.findings import Crosscheck
+from propopt.nlp.comparison.survey import solvers
+from propopt.nlp.export import export_gekko
+from propopt.nlp.problem.problem import Problem
+from propopt.nlp.problem.result import Result
+from propopt.nlp.solving import solve
+from propopt.nlp.verification.diagnosis import Diagnosis, diagnose
 
 __all__ = [
     "Crosscheck",

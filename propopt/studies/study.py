@@ -15,7 +15,7 @@ import xarray as xr
 import surrogatekit as sk
 from propopt.case.case import Case
 from propopt.case.settings import CONFIGURATIONS
-from propopt.nlp.backends._registry import find as find_solver
+from propopt.nlp.backends.registry import find as find_solver
 from propopt.plant.components import components_of
 from propopt.plant.components.base import Component, digest
 from propopt.plant.quantities import INTERFACES

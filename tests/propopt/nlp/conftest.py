@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from propopt import nlp
-from propopt.nlp.backends import _registry
+from propopt.nlp.backends import registry
 
 SOLVERS = ["gekko-apopt", "gekko-ipopt", "scipy-slsqp", "scipy-trust-constr", "casadi-ipopt"]
 FUNCTIONS = {name: getattr(ca, name) for name in ("sin", "cos", "exp", "log", "sqrt", "pi")}
@@ -27,8 +27,8 @@ def solver(request, available):
 @pytest.fixture
 def register(monkeypatch):
     """`backends.register`, undone after the test."""
-    monkeypatch.setattr(_registry, "_REGISTERED", {})
-    return _registry.register
+    monkeypatch.setattr(registry, "_REGISTERED", {})
+    return registry.register
 
 
 @pytest.fixture(scope="session")

@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 from propopt import nlp
-from propopt.nlp._comparison import performance_profiles
 from propopt.nlp.backends import Answer
+from propopt.nlp.comparison.findings import performance_profiles
 from surrogatekit import InputError
 from surrogatekit.storage import store
 

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from propopt import nlp
-from propopt.nlp import _isolation
+from propopt.nlp.backends import isolation
 
 BACKENDS = """
 import os, subprocess, sys, tempfile, time
@@ -57,9 +57,9 @@ def unruly(register, tmp_path, monkeypatch):
 
 @pytest.fixture(params=["fork", "spawn"])
 def way(request, monkeypatch):
-    if request.param == "fork" and not _isolation.FORK:
+    if request.param == "fork" and not isolation.FORK:
         pytest.skip("only Linux forks")
-    monkeypatch.setattr(_isolation, "FORK", request.param == "fork")
+    monkeypatch.setattr(isolation, "FORK", request.param == "fork")
 
 
 def test_an_answer_comes_back(way, unruly, dispatch):
@@ -128,7 +128,7 @@ def test_a_script_needs_no_main_guard_and_hears_nothing(way, tmp_path):
     script.write_text(
         "import sys\n"
         "from propopt import nlp\n"
-        f"nlp._isolation.FORK = {_isolation.FORK}\n"
+        f"nlp._isolation.FORK = {isolation.FORK}\n"
         "print('once', [m for m in ('gekko', 'scipy.optimize', 'xarray') if m in sys.modules])\n"
         "problem = nlp.Problem()\n"
         "problem.minimize(problem.variable('x', 1, 2))\n"

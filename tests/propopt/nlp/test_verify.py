@@ -10,10 +10,10 @@ from scipy.linalg import null_space
 from scipy.optimize import lsq_linear
 
 from propopt import nlp
-from propopt.nlp._curvature import Curvature
-from propopt.nlp._multipliers import estimate
-from propopt.nlp._rank import repeated_rows, unit_rows
 from propopt.nlp.backends import Answer
+from propopt.nlp.problem.rank import repeated_rows, unit_rows
+from propopt.nlp.verification.curvature import Curvature
+from propopt.nlp.verification.multipliers import estimate
 
 BOX = {"lower": -1, "upper": 1}
 ROSENBROCK = "100*(x2 - x1**2)**2 + (1 - x1)**2"

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from propopt.nlp._instance import Instance, directions
-from propopt.nlp._kernel import Floats
-from propopt.nlp._result import Point
-from propopt.nlp.backends._ipopt import CasadiIpopt
-from propopt.nlp.backends._model import scaled_model
+from propopt.nlp.backends.ipopt import CasadiIpopt
+from propopt.nlp.backends.model import scaled_model
+from propopt.nlp.problem.instance import Instance, directions
+from propopt.nlp.problem.kernel import Floats
+from propopt.nlp.problem.result import Point
 
 _OPTIONS = {"max_iter": 100, "mu_init": 1e-3, "tol": 1e-10}
 

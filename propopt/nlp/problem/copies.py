@@ -10,15 +10,15 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from propopt.nlp import _checks
-from propopt.nlp._graph import Part
-from propopt.nlp._kernel import Floats, Indices, Kernel
-from propopt.nlp._ledger import Column, Ledger
+from propopt.nlp.problem import checks
+from propopt.nlp.problem.graph import Part
+from propopt.nlp.problem.kernel import Floats, Indices, Kernel
+from propopt.nlp.problem.ledger import Column, Ledger
 from surrogatekit.common.errors import InputError
 
 if TYPE_CHECKING:
-    from propopt.nlp._problem import Problem
-    from propopt.nlp._result import Point, Result
+    from propopt.nlp.problem.problem import Problem
+    from propopt.nlp.problem.result import Point, Result
 
 MAX_COPIES = 100_000
 
@@ -62,7 +62,7 @@ class Copies:
     def __getitem__(self, name: str) -> ca.SX:
         """The block's variable `name` in every copy, as a column for linking constraints."""
         if name not in self._variables:
-            raise _checks.unknown("variable", name, self._variables)
+            raise checks.unknown("variable", name, self._variables)
         places = self._part.variables[:, self._variables.index(name)]
         return ca.vertcat(*map(self._owner._symbol, places.tolist()))
 
@@ -86,12 +86,12 @@ class Copies:
         box = [
             column[index]
             if value is None
-            else _checks.numbers(field, value, part.variables.shape).ravel()
+            else checks.numbers(field, value, part.variables.shape).ravel()
             for field, value, column in fields
         ]
-        _checks.box(ledger.variables.ordered[index[0] : index[-1] + 1], *box)
+        checks.box(ledger.variables.ordered[index[0] : index[-1] + 1], *box)
         if parameters is not None:
-            parameters = _checks.finite("parameters", parameters, part.parameters.shape)
+            parameters = checks.finite("parameters", parameters, part.parameters.shape)
         if labels is not None:
             self._rename(_labels(labels))
         ledger.start[index], ledger.lower[index], ledger.upper[index] = box

@@ -8,15 +8,15 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, as_completed
 from functools import lru_cache
 
-from propopt.nlp import _checks
-from propopt.nlp._comparison import Crosscheck
-from propopt.nlp._graph import TURNS
-from propopt.nlp._kernel import Floats
-from propopt.nlp._problem import Problem
-from propopt.nlp._result import Result
-from propopt.nlp._solve import TIME_LIMIT, Run, checked, checked_time_limit
-from propopt.nlp._starts import scattered_starts
-from propopt.nlp.backends import _registry
+from propopt.nlp.backends import registry
+from propopt.nlp.comparison.findings import Crosscheck
+from propopt.nlp.problem import checks
+from propopt.nlp.problem.graph import TURNS
+from propopt.nlp.problem.kernel import Floats
+from propopt.nlp.problem.problem import Problem
+from propopt.nlp.problem.result import Result
+from propopt.nlp.problem.starts import scattered_starts
+from propopt.nlp.solving import TIME_LIMIT, Run, checked, checked_time_limit
 from surrogatekit.common.errors import InputError
 
 MAX_STARTS = 10_000
@@ -41,11 +41,11 @@ def crosscheck(
     progress: called with (solves done, solves in all) after each.
     """
     chosen = [solvers] if isinstance(solvers, str) else solvers
-    backends = {n: _registry.find(n) for n in (_registry.names() if chosen is None else chosen)}
+    backends = {n: registry.find(n) for n in (registry.names() if chosen is None else chosen)}
     if not backends:
         raise InputError("solvers is empty. Name at least one, or give None for all.")
-    starts = _checks.whole("starts", starts, 1, MAX_STARTS)
-    seed = _checks.whole("seed", seed, 0, 2**63 - 1)
+    starts = checks.whole("starts", starts, 1, MAX_STARTS)
+    seed = checks.whole("seed", seed, 0, 2**63 - 1)
     seconds = checked_time_limit(time_limit)
     if executor is not None and not isinstance(executor, Executor):
         raise InputError(

@@ -7,12 +7,12 @@ import os
 
 import numpy as np
 
-from propopt.nlp._graph import TURNS
-from propopt.nlp._problem import Problem
-from propopt.nlp._solve import checked
-from propopt.nlp.backends._algebra import FUNCTIONS, translate
-from propopt.nlp.backends._gekko import APOPT, IPOPT, MODEL_OPTIONS, SOLVER_OPTIONS, bound
-from propopt.nlp.backends._model import Model, scaled_model
+from propopt.nlp.backends.algebra import FUNCTIONS, translate
+from propopt.nlp.backends.gekko import APOPT, IPOPT, MODEL_OPTIONS, SOLVER_OPTIONS, bound
+from propopt.nlp.backends.model import Model, scaled_model
+from propopt.nlp.problem.graph import TURNS
+from propopt.nlp.problem.problem import Problem
+from propopt.nlp.solving import checked
 from surrogatekit.common.errors import InputError
 from surrogatekit.common.files import atomic_path
 

@@ -9,7 +9,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from propopt.nlp._kernel import Floats
+from propopt.nlp.problem.kernel import Floats
 from surrogatekit.common.errors import InputError, quoted, suggest
 
 

@@ -13,9 +13,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from propopt.nlp._graph import Call, Graph
-from propopt.nlp.backends._model import Answer, Model, Unavailable
-from propopt.nlp.backends._registry import Backend, Options
+from propopt.nlp.backends.model import Answer, Model, Unavailable
+from propopt.nlp.backends.registry import Backend, Options
+from propopt.nlp.problem.graph import Call, Graph
 from surrogatekit.common.errors import InputError
 
 DEFAULTS = {

@@ -12,13 +12,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from propopt.nlp._curvature import NOISE, Curvature, curves_downwards
-from propopt.nlp._descent import finds_better
-from propopt.nlp._instance import FEASIBLE, Instance, directions, filled
-from propopt.nlp._kernel import Floats, Mask
-from propopt.nlp._multipliers import estimate
-from propopt.nlp._rank import unit_rows
-from propopt.nlp._result import Point, Status
+from propopt.nlp.problem.instance import FEASIBLE, Instance, directions, filled
+from propopt.nlp.problem.kernel import Floats, Mask
+from propopt.nlp.problem.rank import unit_rows
+from propopt.nlp.problem.result import Point, Status
+from propopt.nlp.verification.curvature import NOISE, Curvature, curves_downwards
+from propopt.nlp.verification.descent import finds_better
+from propopt.nlp.verification.multipliers import estimate
 
 STATIONARY = 1e-5
 _NEAR = 1e-3  # Only limits this close may carry a multiplier.

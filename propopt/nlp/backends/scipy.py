@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import scipy
 
-from propopt.nlp._kernel import Floats
-from propopt.nlp.backends._model import Answer, Model, Unavailable
-from propopt.nlp.backends._registry import Backend, Options
+from propopt.nlp.backends.model import Answer, Model, Unavailable
+from propopt.nlp.backends.registry import Backend, Options
+from propopt.nlp.problem.kernel import Floats
 from surrogatekit.common.errors import InputError
 
 # SLSQP's time grows as the cube of this: seconds at 500 variables, minutes beyond 1000.

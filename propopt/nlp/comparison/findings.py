@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from propopt.nlp._instance import Instance
-from propopt.nlp._kernel import Floats, Mask
-from propopt.nlp._problem import Problem
-from propopt.nlp._result import Result
+from propopt.nlp.problem.instance import Instance
+from propopt.nlp.problem.kernel import Floats, Mask
+from propopt.nlp.problem.problem import Problem
+from propopt.nlp.problem.result import Result
 
 if TYPE_CHECKING:
     import xarray as xr

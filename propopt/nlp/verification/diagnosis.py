@@ -8,12 +8,12 @@ from typing import Literal
 
 import numpy as np
 
-from propopt.nlp._feasibility import LeastViolation, least_violation
-from propopt.nlp._graph import TURNS
-from propopt.nlp._instance import FEASIBLE, Instance
-from propopt.nlp._kernel import Indices, Mask
-from propopt.nlp._problem import Problem
-from propopt.nlp._solve import TIME_LIMIT, checked, checked_time_limit
+from propopt.nlp.problem.graph import TURNS
+from propopt.nlp.problem.instance import FEASIBLE, Instance
+from propopt.nlp.problem.kernel import Indices, Mask
+from propopt.nlp.problem.problem import Problem
+from propopt.nlp.solving import TIME_LIMIT, checked, checked_time_limit
+from propopt.nlp.verification.feasibility import LeastViolation, least_violation
 
 Kind = Literal["equality", "inequality", "lower bound", "upper bound", "fixed value"]
 _INVOLVED = 1e-4  # A scaled multiplier below this is noise.

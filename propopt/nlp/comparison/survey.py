@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from propopt.nlp._problem import Problem
-from propopt.nlp._solve import solve
-from propopt.nlp.backends import _registry
+from propopt.nlp.backends import registry
+from propopt.nlp.problem.problem import Problem
+from propopt.nlp.solving import solve
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +26,7 @@ def solvers() -> list[SolverInfo]:
     problem.minimize((x - 2) ** 2 + (y - 1) ** 2)
     problem.subject_to(x**2 + y**2 <= 3)
     found = []
-    for name in _registry.names():
+    for name in registry.names():
         result = solve(problem, name, time_limit=20)
         works = result.status == "optimal"
         prefix = "" if result.status == "unavailable" else "It misses a small test problem. "

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from propopt.nlp import _checks
-from propopt.nlp.backends._model import Answer, Model, Unavailable
+from propopt.nlp.backends.model import Answer, Model, Unavailable
+from propopt.nlp.problem import checks
 from surrogatekit.common.errors import InputError
 
 ENTRY_POINTS = "propopt.solvers"
@@ -57,7 +57,7 @@ _REGISTERED: dict[str, Backend] = {}
 
 def register(name: str, solve: Solve, *, version: str = "") -> None:
     """Add a solver: `solve(model, options, time_limit)` returns an `Answer`."""
-    if _checks.name_of("solver", name) in _built_in():
+    if checks.name_of("solver", name) in _built_in():
         raise InputError(f'Solver "{name}" is built in. Register yours under another name.')
     if not callable(solve):
         raise InputError(f"solve is {solve!r}. Give a function of (model, options, time_limit).")
@@ -77,14 +77,14 @@ def find(name: str) -> Backend:
                 return _Plugin(entry.load(), entry.dist.version if entry.dist else "")
             except Exception as error:
                 return _Broken(f"Its entry point {entry.value} does not load: {error}")
-    raise _checks.unknown("solver", name, names())
+    raise checks.unknown("solver", name, names())
 
 
 @cache
 def _built_in() -> dict[str, Backend]:
-    from propopt.nlp.backends._gekko import APOPT, IPOPT, Gekko
-    from propopt.nlp.backends._ipopt import CasadiIpopt
-    from propopt.nlp.backends._scipy import Slsqp, TrustConstr
+    from propopt.nlp.backends.gekko import APOPT, IPOPT, Gekko
+    from propopt.nlp.backends.ipopt import CasadiIpopt
+    from propopt.nlp.backends.scipy import Slsqp, TrustConstr
 
     return {
         "gekko-apopt": Gekko(APOPT),

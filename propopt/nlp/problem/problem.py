@@ -10,13 +10,13 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from propopt.nlp import _checks
-from propopt.nlp._copies import Copies
-from propopt.nlp._graph import Graph, Part
-from propopt.nlp._instance import Instance
-from propopt.nlp._kernel import Indices, Kernel
-from propopt.nlp._ledger import Ledger
-from propopt.nlp._result import Point, Result
+from propopt.nlp.problem import checks
+from propopt.nlp.problem.copies import Copies
+from propopt.nlp.problem.graph import Graph, Part
+from propopt.nlp.problem.instance import Instance
+from propopt.nlp.problem.kernel import Indices, Kernel
+from propopt.nlp.problem.ledger import Ledger
+from propopt.nlp.problem.result import Point, Result
 from surrogatekit.common.errors import InputError
 
 
@@ -58,12 +58,12 @@ class Problem:
         unit: str = "",
     ) -> ca.SX:
         """A scalar unknown. None is no bound, and lower == upper fixes it."""
-        where = f'of variable "{_checks.name_of("variable", name)}"'
-        low = _checks.number(f"The lower bound {where}", lower, -math.inf)
-        high = _checks.number(f"The upper bound {where}", upper, math.inf)
-        first = _checks.number(f"The start {where}", start, math.nan)
-        size = _checks.positive(f"The scale {where}", scale)
-        _checks.box([name], *np.array([[first], [low], [high]]))
+        where = f'of variable "{checks.name_of("variable", name)}"'
+        low = checks.number(f"The lower bound {where}", lower, -math.inf)
+        high = checks.number(f"The upper bound {where}", upper, math.inf)
+        first = checks.number(f"The start {where}", start, math.nan)
+        size = checks.positive(f"The scale {where}", scale)
+        checks.box([name], *np.array([[first], [low], [high]]))
         ledger = self._ledger
         ledger.variables.extend([name], [str(unit)])
         ledger.lower.extend(low)
@@ -73,9 +73,9 @@ class Problem:
 
     def parameter(self, name: str, value: ArrayLike) -> ca.SX:
         """A number, or a column of them, that `update` can change without a rebuild."""
-        if _checks.name_of("parameter", name) in self._parameters:
+        if checks.name_of("parameter", name) in self._parameters:
             raise InputError(f'Two parameters are named "{name}". Give each its own name.')
-        values = _checks.finite(f'Parameter "{name}"', value)
+        values = checks.finite(f'Parameter "{name}"', value)
         if values.ndim > 1:
             raise InputError(
                 f'Parameter "{name}" has shape {values.shape}. Give a number or a flat list.'
@@ -99,14 +99,14 @@ class Problem:
         ledger = self._ledger
         if name is None:
             name = f"constraint {len(ledger.equality) + 1}"
-        _checks.name_of("constraint", name)
+        checks.name_of("constraint", name)
         if not isinstance(relation, ca.SX):
             raise InputError(
                 f'Constraint "{name}" is a {type(relation).__name__}. '
                 "Give a relation in this problem's variables, such as x + y <= 1."
             )
-        size = _checks.positive(f'The scale of constraint "{name}"', scale)
-        rows = [_checks.residual(name, row) for row in ca.densify(relation).elements()]
+        size = checks.positive(f'The scale of constraint "{name}"', scale)
+        rows = [checks.residual(name, row) for row in ca.densify(relation).elements()]
         names = [name] if len(rows) == 1 else [f"{name}[{i}]" for i in range(len(rows))]
         ledger.constraints.extend(names, [str(unit)] * len(rows))
         for residual, equality in rows:
@@ -138,7 +138,7 @@ class Problem:
         """Change data by name. Nothing is rebuilt, and a refused update changes nothing."""
         ledger = self._ledger
         start, lower, upper, parameters = (
-            _checks.by_name(field, given)
+            checks.by_name(field, given)
             for field, given in zip(
                 ("start", "lower", "upper", "parameters"),
                 (start, lower, upper, parameters),
@@ -148,21 +148,21 @@ class Problem:
         names = list({**start, **lower, **upper})
         for name in names:
             if name not in ledger.variables.place:
-                raise _checks.unknown("variable", name, ledger.variables.ordered)
+                raise checks.unknown("variable", name, ledger.variables.ordered)
         index = np.array([ledger.variables.place[name] for name in names], dtype=np.intp)
         box = [ledger.start[index], ledger.lower[index], ledger.upper[index]]
         fields = ("start", start, math.nan), ("lower", lower, -math.inf), ("upper", upper, math.inf)
         for column, (field, given, default) in zip(box, fields, strict=True):
             for i, name in enumerate(names):
                 if name in given:
-                    column[i] = _checks.number(f'{field}["{name}"]', given[name], default)
-        _checks.box(names, *box)
+                    column[i] = checks.number(f'{field}["{name}"]', given[name], default)
+        checks.box(names, *box)
         changes = []
         for name, value in parameters.items():
             if name not in self._parameters:
-                raise _checks.unknown("parameter", name, self._parameters)
+                raise checks.unknown("parameter", name, self._parameters)
             places, _ = self._parameters[name]
-            changes.append((places, _checks.finite(f'Parameter "{name}"', value, places.shape)))
+            changes.append((places, checks.finite(f'Parameter "{name}"', value, places.shape)))
         ledger.start[index], ledger.lower[index], ledger.upper[index] = box
         for places, values in changes:
             ledger.parameters[places] = values
@@ -204,8 +204,8 @@ class Problem:
 
     def _set_objective(self, expression: Any, scale: float | None, sense: int) -> None:
         self._require_one_sense(sense, *(sense for _, sense, _ in self._included))
-        minimised = ca.densify(sense * _checks.scalar_expression("The objective", expression))
-        self._objective_scale = _checks.positive("The scale of the objective", scale)
+        minimised = ca.densify(sense * checks.scalar_expression("The objective", expression))
+        self._objective_scale = checks.positive("The scale of the objective", scale)
         self._minimised, self._sense, self._graph = minimised, sense, None
 
     @staticmethod

@@ -11,9 +11,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from propopt.nlp._graph import Part
-from propopt.nlp._kernel import Floats, Mask
-from propopt.nlp.backends._model import Inexpressible, Model
+from propopt.nlp.backends.model import Inexpressible, Model
+from propopt.nlp.problem.graph import Part
+from propopt.nlp.problem.kernel import Floats, Mask
 
 # Every operand is a name, a call or a bracket, so precedence never matters.
 _CALLS = ("exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh")

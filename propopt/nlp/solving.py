@@ -8,18 +8,18 @@ from functools import cache, partial
 
 import numpy as np
 
-from propopt.nlp import _checks
-from propopt.nlp._feasibility import least_violation
-from propopt.nlp._graph import TURNS
-from propopt.nlp._instance import FEASIBLE, Instance, directions
-from propopt.nlp._isolation import guarded, isolated
-from propopt.nlp._kernel import Floats
-from propopt.nlp._problem import Problem
-from propopt.nlp._result import Point, Result
-from propopt.nlp._verify import Verdict, check_feasibility, verify
-from propopt.nlp.backends import _registry
-from propopt.nlp.backends._model import Answer, Inexpressible, Model, Unavailable, scaled_model
-from propopt.nlp.backends._registry import Backend, Options
+from propopt.nlp.backends import registry
+from propopt.nlp.backends.isolation import guarded, isolated
+from propopt.nlp.backends.model import Answer, Inexpressible, Model, Unavailable, scaled_model
+from propopt.nlp.backends.registry import Backend, Options
+from propopt.nlp.problem import checks
+from propopt.nlp.problem.graph import TURNS
+from propopt.nlp.problem.instance import FEASIBLE, Instance, directions
+from propopt.nlp.problem.kernel import Floats
+from propopt.nlp.problem.problem import Problem
+from propopt.nlp.problem.result import Point, Result
+from propopt.nlp.verification.feasibility import least_violation
+from propopt.nlp.verification.verdict import Verdict, check_feasibility, verify
 from surrogatekit.common.errors import InputError
 
 TIME_LIMIT = 60.0
@@ -50,8 +50,8 @@ def solve(
     began = time.perf_counter()
     run = Run(
         solver,
-        _registry.find(solver),
-        _checks.by_name("options", options),
+        registry.find(solver),
+        checks.by_name("options", options),
         checked_time_limit(time_limit),
         isolate=isolate,
         verify=verify,
@@ -69,7 +69,7 @@ def checked(problem: Problem) -> Problem:
 def checked_time_limit(seconds: float | None) -> float:
     if seconds is None or seconds == np.inf:
         return _LONGEST
-    return min(_checks.positive("time_limit", seconds), _LONGEST)
+    return min(checks.positive("time_limit", seconds), _LONGEST)
 
 
 @dataclass

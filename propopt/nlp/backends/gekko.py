@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from propopt.nlp.backends._algebra import translate
-from propopt.nlp.backends._ipopt import ipopt_version
-from propopt.nlp.backends._model import Answer, Model, Unavailable
-from propopt.nlp.backends._registry import Backend, Options
+from propopt.nlp.backends.algebra import translate
+from propopt.nlp.backends.ipopt import ipopt_version
+from propopt.nlp.backends.model import Answer, Model, Unavailable
+from propopt.nlp.backends.registry import Backend, Options
 from surrogatekit.common.errors import InputError, check_choice
 
 APOPT, IPOPT = 1, 3

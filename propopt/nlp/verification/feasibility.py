@@ -9,14 +9,14 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
-from propopt.nlp._graph import Graph, Part
-from propopt.nlp._instance import FEASIBLE, Instance, directions
-from propopt.nlp._kernel import Floats, Indices, Kernel
-from propopt.nlp._result import Point
-from propopt.nlp._starts import scattered_starts
-from propopt.nlp._verify import check_feasibility, verify
-from propopt.nlp.backends._ipopt import CasadiIpopt
-from propopt.nlp.backends._model import scaled_model
+from propopt.nlp.backends.ipopt import CasadiIpopt
+from propopt.nlp.backends.model import scaled_model
+from propopt.nlp.problem.graph import Graph, Part
+from propopt.nlp.problem.instance import FEASIBLE, Instance, directions
+from propopt.nlp.problem.kernel import Floats, Indices, Kernel
+from propopt.nlp.problem.result import Point
+from propopt.nlp.problem.starts import scattered_starts
+from propopt.nlp.verification.verdict import check_feasibility, verify
 
 _OPTIONS = {"max_iter": 400, "tol": 1e-10, "mu_init": 0.1} | {
     f"warm_start_{push}": 1e-2

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from propopt.nlp._instance import Instance, directions, filled
-from propopt.nlp._kernel import Floats, Indices
-from propopt.nlp._rank import repeated_rows
-from propopt.nlp._result import Point
+from propopt.nlp.problem.instance import Instance, directions, filled
+from propopt.nlp.problem.kernel import Floats, Indices
+from propopt.nlp.problem.rank import repeated_rows
+from propopt.nlp.problem.result import Point
 from surrogatekit.common.errors import InputError
 
 

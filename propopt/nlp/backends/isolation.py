@@ -25,8 +25,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
 
-from propopt.nlp._graph import TURNS
-from propopt.nlp.backends._model import Answer, Unavailable
+from propopt.nlp.backends.model import Answer, Unavailable
+from propopt.nlp.problem.graph import TURNS
 from surrogatekit.common.errors import InputError
 
 FORK = sys.platform == "linux"

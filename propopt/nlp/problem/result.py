@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from propopt.nlp._kernel import Floats
+from propopt.nlp.problem.kernel import Floats
 
 Status = Literal["optimal", "feasible", "infeasible", "failed", "unavailable"]
 

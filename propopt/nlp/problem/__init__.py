@@ -1,0 +1,1 @@
+"""A problem as users write it, and as functions that solvers can call."""

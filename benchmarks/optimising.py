@@ -9,13 +9,13 @@ import propopt
 from benchmarks import plain_opti
 from benchmarks.measuring import timed
 from propopt.case.settings import CONFIGURATIONS
+from propopt.methods.optimum import Optimum, fuel_flow, optimise
+from propopt.methods.regions import region_of
+from propopt.methods.single_fit import SingleFit
+from propopt.methods.surrogates import prepare
 from propopt.plant.block import quadratic_block
 from propopt.plant.legs import durations
 from propopt.plant.mission_problem import reusable_problem
-from propopt.studies.optimum import Optimum, fuel_flow, optimise
-from propopt.studies.regions import region_of
-from propopt.studies.single_fit import SingleFit
-from propopt.studies.surrogates import prepare
 
 _SAME_ANSWER = 1e-6
 

@@ -7,11 +7,11 @@ import casadi as ca
 import numpy as np
 
 from propopt import Case
+from propopt.methods.single_fit import SingleFit
+from propopt.methods.surrogates import Surrogates
 from propopt.plant.coupling import couple
 from propopt.plant.legs import has_battery, legs_of
 from propopt.plant.quantities import VARIABLES, typical
-from propopt.studies.single_fit import SingleFit
-from propopt.studies.surrogates import Surrogates
 
 
 def fuel(case: Case, configuration: str, surrogates: Surrogates, *, expand: bool = False) -> float:

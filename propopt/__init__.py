@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from propopt._api import run, sweep
+    from propopt.api import run, sweep
     from propopt.case.case import Case
     from propopt.studies.crosscheck import single_fit_problem
     from surrogatekit.common.errors import InputError
@@ -18,9 +18,9 @@ __all__ = ["Case", "InputError", "run", "single_fit_problem", "sweep"]
 _HOMES = {
     "Case": "propopt.case.case",
     "InputError": "surrogatekit.common.errors",
-    "run": "propopt._api",
+    "run": "propopt.api",
     "single_fit_problem": "propopt.studies.crosscheck",
-    "sweep": "propopt._api",
+    "sweep": "propopt.api",
 }
 
 if not TYPE_CHECKING:

@@ -1,3 +1,3 @@
-from propopt._cli import main
+from propopt.cli.options import main
 
 main()

@@ -10,8 +10,8 @@ from typing import Any
 
 from pydantic import BaseModel, Field, ValidationError, field_serializer, field_validator
 
-from propopt.case._fields import Section, describe, locate
 from propopt.case.engine import Aircraft, Battery, DesignPoint, Exchanger, Limits, Stack, Turbine
+from propopt.case.fields import Section, describe, locate
 from propopt.case.mission import FlightPoint, checked, default_mission, read_mission
 from propopt.case.settings import Components, Study
 from surrogatekit.common.errors import InputError, suggest

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from propopt.case._fields import KELVIN_DIFFERENCE, Section, fraction, quantity
+from propopt.case.fields import KELVIN_DIFFERENCE, Section, fraction, quantity
 
 
 class Condition(Section):

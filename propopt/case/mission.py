@@ -9,8 +9,8 @@ from typing import Any
 
 from pydantic import Field, ValidationError, field_validator
 
-from propopt.case._fields import KELVIN_DIFFERENCE, describe, quantity, tidy, units_of
 from propopt.case.engine import Condition
+from propopt.case.fields import KELVIN_DIFFERENCE, describe, quantity, tidy, units_of
 from propopt.case.tables import read_table
 from surrogatekit.common.errors import InputError, suggest
 from surrogatekit.common.units import convert

@@ -5,7 +5,7 @@ from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from propopt.case._fields import Section, fraction, quantity
+from propopt.case.fields import Section, fraction, quantity
 from surrogatekit.common.errors import suggest
 
 Method = Literal["surrogate", "refined", "direct"]

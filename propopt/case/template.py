@@ -5,8 +5,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from propopt.case._fields import KELVIN_DIFFERENCE, subsection, units_of
 from propopt.case.case import Case
+from propopt.case.fields import KELVIN_DIFFERENCE, subsection, units_of
 from surrogatekit.common.units import convert
 
 _HEAD = """\

@@ -7,8 +7,9 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from propopt.report import _sweep, _tables, _trust
-from propopt.report._tables import Table
+from propopt.report import sweep as _sweep
+from propopt.report import tables, trust
+from propopt.report.tables import Table
 
 __all__ = ["print_results", "print_sweep"]
 
@@ -16,26 +17,26 @@ _WIDTH = 80
 _MOST_LIMITS = 8
 _MOST_CELLS = 600
 _SWEEP_COLUMNS = 5
-_STYLES = dict.fromkeys(_trust.FAILURES, "red") | dict.fromkeys(_trust.WARNINGS, "yellow")
+_STYLES = dict.fromkeys(trust.FAILURES, "red") | dict.fromkeys(trust.WARNINGS, "yellow")
 
 
 def print_results(results: xr.Dataset, console: Console) -> None:
     """The answer and its validation first, then the evidence, and the answer again at the end."""
-    _print_table(_tables.fuel(results), console)
-    for outcome in _trust.outcomes(results):
+    _print_table(tables.fuel(results), console)
+    for outcome in trust.outcomes(results):
         if outcome.message:
             _print_text(f"{outcome.name}: {outcome.message}", console, "yellow")
     for table in (
-        _tables.savings(results),
-        _tables.validation(results),
-        _tables.solvers(results),
-        _tables.surrogates(results),
-        _tables.limits(results, _MOST_LIMITS),
+        tables.savings(results),
+        tables.validation(results),
+        tables.solvers(results),
+        tables.surrogates(results),
+        tables.limits(results, _MOST_LIMITS),
     ):
         _print_table(table, console)
     console.print()
-    _print_text(_trust.headline(results), console, "bold")
-    _print_text(_trust.assurance(results), console)
+    _print_text(trust.headline(results), console, "bold")
+    _print_text(trust.assurance(results), console)
 
 
 def print_sweep(sweep: xr.Dataset, console: Console) -> None:

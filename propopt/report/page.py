@@ -10,9 +10,11 @@ from pathlib import Path
 import xarray as xr
 
 from propopt.plant.quantities import CONTROLS
-from propopt.report import _case, _sweep, _tables, _trust, figures
-from propopt.report._tables import Table
-from propopt.studies.schema import MISSION
+from propopt.report import case as _case
+from propopt.report import figures, tables, trust
+from propopt.report import sweep as _sweep
+from propopt.report.tables import Table
+from propopt.results.schema import MISSION
 from surrogatekit.common.files import atomic_path
 
 __all__ = ["write_report"]
@@ -65,29 +67,29 @@ def _page(
     )
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     template = environment.from_string((files / "report.html.jinja").read_text(encoding="utf-8"))
-    outcomes, case = _trust.outcomes(results), json.loads(results.attrs["case"])
+    outcomes, case = trust.outcomes(results), json.loads(results.attrs["case"])
     method = results.attrs["method"]
     return template.render(
         style=(files / "report.css").read_text(encoding="utf-8"),
         attrs=results.attrs,
-        alarming=(*_trust.FAILURES, *_trust.WARNINGS),
-        headline=_trust.headline(results),
-        assurance=_trust.assurance(results),
+        alarming=(*trust.FAILURES, *trust.WARNINGS),
+        headline=trust.headline(results),
+        assurance=trust.assurance(results),
         sound=not any(outcome.doubts for outcome in outcomes),
-        meaning=_trust.meaning_of_validated(results.attrs["tolerance"]),
+        meaning=trust.meaning_of_validated(results.attrs["tolerance"]),
         cautions=[f"{o.name}: {o.message}" for o in outcomes if o.message]
-        + _trust.component_cautions(results),
+        + trust.component_cautions(results),
         method=f"{method} ({_METHODS[method]})",
         pictures=pictures,
-        fuel=_tables.fuel(results),
-        savings=_tables.savings(results),
-        validation=_tables.validation(results),
+        fuel=tables.fuel(results),
+        savings=tables.savings(results),
+        validation=tables.validation(results),
         operating_points=_operating_points(results),
-        limits=_tables.limits(results, _MOST_LIMITS),
-        surrogates=_tables.surrogates(results),
-        components=_tables.components(results),
-        solvers=_tables.solvers(results, claims=True),
-        mission=_tables.by_point("Mission", results, MISSION, results.sizes["point"]),
+        limits=tables.limits(results, _MOST_LIMITS),
+        surrogates=tables.surrogates(results),
+        components=tables.components(results),
+        solvers=tables.solvers(results, claims=True),
+        mission=tables.by_point("Mission", results, MISSION, results.sizes["point"]),
         settings=_case.settings(case),
         sweep=None if sweep is None else _sweep.findings(sweep),
         sweep_validation=None if sweep is None else _sweep.validation(sweep),
@@ -100,9 +102,9 @@ def _operating_points(results: xr.Dataset) -> dict[str, list[Table]]:
     groups = {"Fuel and power": _POWERS, "Controls": controls, "State": _STATES}
     return {
         outcome.label: [
-            _tables.by_point(title, results.isel(configuration=row), names, _MOST_POINTS)
+            tables.by_point(title, results.isel(configuration=row), names, _MOST_POINTS)
             for title, names in groups.items()
         ]
-        for row, outcome in enumerate(_trust.outcomes(results))
+        for row, outcome in enumerate(trust.outcomes(results))
         if outcome.answered
     }

@@ -8,6 +8,12 @@ from typing import Any
 import numpy as np
 
 from propopt.case.case import Case
+from propopt.methods.bench import Bench
+from propopt.methods.direct import Direct
+from propopt.methods.optimum import Method, NoAnswer, Optimum, fuel_flow, optimise
+from propopt.methods.refinement import Refined
+from propopt.methods.single_fit import SingleFit
+from propopt.methods.surrogates import Surrogates
 from propopt.physics.balances import Array
 from propopt.plant.coupling import numeric_coupling
 from propopt.plant.legs import data_rows, durations
@@ -15,13 +21,7 @@ from propopt.plant.mission_problem import state_of_charge
 from propopt.plant.quadratics import predictions
 from propopt.plant.quantities import INTERFACES, OUTPUTS
 from propopt.studies import limits
-from propopt.studies.bench import Bench
-from propopt.studies.direct import Direct
-from propopt.studies.optimum import Method, NoAnswer, Optimum, fuel_flow, optimise
-from propopt.studies.refinement import Refined
 from propopt.studies.replay import replay
-from propopt.studies.single_fit import SingleFit
-from propopt.studies.surrogates import Surrogates
 
 
 @dataclass

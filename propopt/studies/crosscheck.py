@@ -7,12 +7,12 @@ import numpy as np
 from propopt import nlp
 from propopt.case.case import Case
 from propopt.case.settings import CONFIGURATIONS
+from propopt.methods.regions import region_of
+from propopt.methods.single_fit import SingleFit
+from propopt.methods.surrogates import Surrogates, prepare
 from propopt.plant.legs import battery_of, legs_of
 from propopt.plant.mission_problem import FEASIBLE
-from propopt.studies.regions import region_of
-from propopt.studies.schema import ANSWERED
-from propopt.studies.single_fit import SingleFit
-from propopt.studies.surrogates import Surrogates, prepare
+from propopt.results.schema import ANSWERED
 from propopt.studies.turns import taking_turns
 from surrogatekit.common.errors import check_choice
 

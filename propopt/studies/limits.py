@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from propopt.methods.optimum import Optimum, fuel_flow
 from propopt.physics.balances import Array
 from propopt.plant.coupling import LIMITED, POWER_BALANCE, numeric_coupling
 from propopt.plant.legs import Leg, data_rows, durations
 from propopt.plant.mission_problem import FEASIBLE, solve
 from propopt.plant.quantities import COLUMN, QUANTITIES, VARIABLES, typical
-from propopt.studies.optimum import Optimum, fuel_flow
 
 _STEPS = {"K": 1.0, "1": 1e-3, "V": 1e-3, "degree": 0.1}
 NEGLIGIBLE = 1e-7  # worth of a step, in typical fuel flows

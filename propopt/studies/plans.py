@@ -8,13 +8,13 @@ import xarray as xr
 
 from propopt.case.case import Case
 from propopt.case.mission import FlightPoint
+from propopt.methods.regions import REGIONS, scout
+from propopt.methods.surrogates import Surrogates, sampling_plan, wanted_box
 from propopt.physics.balances import Array
 from propopt.plant.components.base import Component, Names
 from propopt.plant.components.stand_ins import Table
 from propopt.plant.legs import legs_of
 from propopt.plant.quantities import INTERFACES, Interface
-from propopt.studies.regions import REGIONS, scout
-from propopt.studies.surrogates import Surrogates, sampling_plan, wanted_box
 from surrogatekit.common.headings import join_heading
 
 _NEXT_STEP = 0.1  # in widths of the data so far

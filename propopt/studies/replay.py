@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from propopt.methods.bench import Bench
+from propopt.methods.optimum import Optimum
 from propopt.physics.balances import Array
 from propopt.plant.coupling import EQUAL_TEMPERATURES, POWER_BALANCE, numeric_coupling
 from propopt.plant.legs import data_rows
 from propopt.plant.mission_problem import state_of_charge
 from propopt.plant.quadratics import output_slopes
 from propopt.plant.quantities import COLUMN, CONTROLS, VARIABLES, typical
-from propopt.studies.bench import Bench
 from propopt.studies.limits import LIMITS
-from propopt.studies.optimum import Optimum
 
 _STATES = [COLUMN[name] for name in VARIABLES if name not in CONTROLS]
 _MAX_ITERATIONS = 15

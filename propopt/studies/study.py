@@ -15,17 +15,17 @@ import xarray as xr
 import surrogatekit as sk
 from propopt.case.case import Case
 from propopt.case.settings import CONFIGURATIONS
+from propopt.methods.optimum import NoAnswer
+from propopt.methods.regions import REGIONS
+from propopt.methods.surrogates import Fit, Surrogates, prepare, site_key
+from propopt.methods.trust_region import FEWEST_EVALUATIONS
 from propopt.nlp.backends.registry import find as find_solver
 from propopt.plant.components import components_of
 from propopt.plant.components.base import Component, digest
 from propopt.plant.quantities import INTERFACES
-from propopt.studies import results as results_file
+from propopt.results import gather as results_file
 from propopt.studies.answer import Answer, solve_configuration
 from propopt.studies.crosscheck import crosscheck
-from propopt.studies.optimum import NoAnswer
-from propopt.studies.regions import REGIONS
-from propopt.studies.surrogates import Fit, Surrogates, prepare, site_key
-from propopt.studies.trust_region import FEWEST_EVALUATIONS
 from propopt.studies.turbine_only import solve_turbine_only
 from propopt.studies.turns import taking_turns
 from surrogatekit.common.errors import InputError

@@ -13,22 +13,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from propopt.case._fields import KELVIN_DIFFERENCE, parse, units_of
 from propopt.case.case import Case
+from propopt.case.fields import KELVIN_DIFFERENCE, parse, units_of
 from propopt.case.settings import CONFIGURATIONS, REFERENCES
+from propopt.methods.bench import Bench
+from propopt.methods.optimum import NoAnswer
+from propopt.methods.regions import REGIONS, region_of
+from propopt.methods.surrogates import Surrogates, prepare
 from propopt.physics.sizing import DesignError
 from propopt.physics.turbine import CONDITIONS
 from propopt.plant.components.base import digest
 from propopt.plant.engine import sizing_inputs
 from propopt.plant.legs import has_battery
-from propopt.studies import schema
+from propopt.results import schema
+from propopt.results.schema import ANSWERED
 from propopt.studies.answer import Answer, solve_configuration
-from propopt.studies.bench import Bench
-from propopt.studies.optimum import NoAnswer
-from propopt.studies.regions import REGIONS, region_of
-from propopt.studies.schema import ANSWERED
 from propopt.studies.study import Progress, checked_components, code_version
-from propopt.studies.surrogates import Surrogates, prepare
 from propopt.studies.turbine_only import solve_turbine_only
 from propopt.studies.turns import taking_turns
 from surrogatekit.common.errors import InputError

@@ -16,10 +16,10 @@ from propopt.physics.turbine import CONDITIONS
 from propopt.plant.legs import Leg, durations, legs_of
 from propopt.plant.mission_problem import FEASIBLE
 from propopt.plant.quantities import INTERFACES, OUTPUTS, typical
+from propopt.results.schema import ANSWERED
 from propopt.studies import limits
 from propopt.studies.answer import Answer
 from propopt.studies.limits import LIMITS
-from propopt.studies.schema import ANSWERED
 
 _TURBINE = INTERFACES[0]
 _VANES = ("lpc_vane", "hpc_vane")

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 import propopt
 import surrogatekit as sk
-from propopt._cli import app
+from propopt.cli.options import app
 
 HEADER = "name;altitude (ft);mach;isa deviation (K);duration (s);power (kW);"
 HEADER += "aux power (kW);aux bleed (kg/s)\n"
@@ -103,7 +103,7 @@ def test_a_failure_while_writing_does_too(earlier, monkeypatch):
     def full_disk(*_, **__):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr("propopt._api.write_report", full_disk)
+    monkeypatch.setattr("propopt.api.write_report", full_disk)
     assert "No space" in cli(f"run {QUICK} --method surrogate", code=1)
     assert contents("results") == earlier
 

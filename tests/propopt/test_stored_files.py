@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import propopt
 import surrogatekit as sk
-from propopt._cli import app
+from propopt.cli.options import app
 
 STORED = Path(__file__).parent / "stored_v1"
 

@@ -67,7 +67,7 @@ def store(pictures: dict[str, Picture | None], folder: str | PathLike[str]) -> N
 
 
 def _picture(name: str, dataset: xr.Dataset) -> Picture | None:
-    from propopt.report.figures._render import render
+    from propopt.report.figures.render import render
 
     drawn = render(name, dataset)
     return None if drawn is None else Picture(*drawn)

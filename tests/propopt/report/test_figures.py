@@ -6,12 +6,12 @@ import pytest
 from propopt import nlp
 from propopt.report.figures import (
     RESULT_FIGURES,
-    _operation,
+    operation,
     render_all,
     write_profile_figure,
     write_sweep_figure,
 )
-from propopt.report.figures._names import short_name
+from propopt.report.figures.names import short_name
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -52,7 +52,7 @@ def test_the_plant_shows_the_best_configuration_in_cruise(default_results, defau
 
 
 def test_a_panel_plots_the_results_in_its_unit(hostile_results):
-    axes = _operation.power_split(hostile_results).figure.axes[0]
+    axes = operation.power_split(hostile_results).figure.axes[0]
     plotted = [line.get_ydata() for line in axes.lines]
     assert axes.get_ylabel() == "kW"
     np.testing.assert_allclose(plotted, hostile_results["shaft_power"] / 1e3)

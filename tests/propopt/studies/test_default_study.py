@@ -11,8 +11,8 @@ import propopt
 import surrogatekit as sk
 from propopt.case.settings import CONFIGURATIONS
 from propopt.plant.engine import sized_engine
+from propopt.results.summary import summary
 from propopt.studies.answer import solve_configuration
-from propopt.studies.summary import summary
 
 ARCHIVE = Path(__file__).parents[3] / "datasets"
 FOUR = list(CONFIGURATIONS)

@@ -6,10 +6,10 @@ import pytest
 
 from propopt import Case, InputError, run
 from propopt.case.settings import CONFIGURATIONS
+from propopt.methods.regions import region_of
+from propopt.methods.surrogates import prepare
 from propopt.plant.engine import sized_engine
 from propopt.studies.answer import solve_configuration
-from propopt.studies.regions import region_of
-from propopt.studies.surrogates import prepare
 
 COLUMNS = "name", "altitude", "mach", "isa_deviation", "duration", "power", "aux_power", "aux_bleed"
 MISSIONS = {

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from propopt.case.case import Case
+from propopt.methods.direct import Direct
+from propopt.methods.optimum import NoAnswer, fuel_flow, optimise
 from propopt.physics.balances import Array
 from propopt.plant.legs import legs_of
 from propopt.plant.mission_problem import Solution
 from propopt.plant.quantities import COLUMN, INPUTS, QUANTITIES, VARIABLES
-from propopt.studies.direct import Direct
-from propopt.studies.optimum import NoAnswer, fuel_flow, optimise
 
 # The configurations that share each region.
 REGIONS = {

@@ -8,11 +8,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from propopt.report._display import capitalised, shown, unit_of
-from propopt.report._trust import Outcome
-from propopt.report.figures import _canvas as canvas
-from propopt.report.figures._canvas import INK, LOOKS, MOST_NAMED_POINTS, MUTED, Chart, Style
-from propopt.report.figures._names import short_name
+from propopt.report.display import capitalised, shown, unit_of
+from propopt.report.figures import canvas
+from propopt.report.figures.canvas import INK, LOOKS, MOST_NAMED_POINTS, MUTED, Chart, Style
+from propopt.report.figures.names import short_name
+from propopt.report.trust import Outcome
 
 _TIME = "time (min)"
 _MOST_LABELLED_BARS = 9

@@ -8,9 +8,9 @@ import xarray as xr
 
 import surrogatekit as sk
 from propopt.case.case import Case
+from propopt.methods.surrogates import Fit, Runs, Surrogates
 from propopt.plant.components.base import Component
 from propopt.plant.quantities import INTERFACES, QUANTITIES, Interface
-from propopt.studies.surrogates import Fit, Runs, Surrogates
 from surrogatekit.common.errors import InputError
 
 _BY_NAME = {interface.name: interface for interface in INTERFACES}

@@ -15,13 +15,13 @@ import numpy as np
 import surrogatekit as sk
 from propopt.case.case import Case
 from propopt.case.mission import FlightPoint
+from propopt.methods.optimum import NoAnswer
+from propopt.methods.regions import Region, scout
 from propopt.physics.balances import Array
 from propopt.plant.components import components_of
 from propopt.plant.components.base import Box, Component, digest
 from propopt.plant.quadratics import Quadratic
 from propopt.plant.quantities import INTERFACES, QUANTITIES, VARIABLES, Interface
-from propopt.studies.optimum import NoAnswer
-from propopt.studies.regions import Region, scout
 from surrogatekit.common.errors import InputError
 
 _HELD_OUT = 0.25

@@ -1,4 +1,4 @@
-"""The command line's options. The work is in `_commands`, which `--help` never imports."""
+"""The command line's options. The work is in `commands`, which `--help` never imports."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -171,7 +171,7 @@ def main() -> None:
 
 def _run(command: str, options: dict[str, Any]) -> None:
     def work() -> int:
-        from propopt._commands import dispatch
+        from propopt.cli.commands import dispatch
 
         return dispatch(command, options)
 

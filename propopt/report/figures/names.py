@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from matplotlib import font_manager
 
-from propopt.report._display import printable
+from propopt.report.display import printable
 
 
 def short_name(name: object, number: int, most: int) -> str:

@@ -7,14 +7,14 @@ import numpy as np
 
 from propopt.case.case import Case
 from propopt.case.engine import Battery
+from propopt.methods.optimum import Optimum, needs_proof
+from propopt.methods.surrogates import Surrogates
 from propopt.physics.balances import Array
 from propopt.plant.block import quadratic_block
 from propopt.plant.legs import Leg, bounds_of, durations
 from propopt.plant.mission_problem import FEASIBLE, MissionProblem, Solution, solve, state_of_charge
 from propopt.plant.quadratics import packed, predictions
 from propopt.plant.quantities import COLUMN
-from propopt.studies.optimum import Optimum, needs_proof
-from propopt.studies.surrogates import Surrogates
 
 
 class SingleFit:

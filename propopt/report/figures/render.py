@@ -12,27 +12,27 @@ import matplotlib as mpl
 import xarray as xr
 from matplotlib.figure import Figure
 
-from propopt.report.figures import _fuel, _limits, _models, _operation, _plant, _search, _sweep
-from propopt.report.figures._canvas import Chart, place_labels
-from propopt.report.figures._names import fonts_for
+from propopt.report.figures import fuel, limits, models, operation, plant, search, sweep
+from propopt.report.figures.canvas import Chart, place_labels
+from propopt.report.figures.names import fonts_for
 from surrogatekit.common.style import STYLE
 
 _DRAW: dict[str, Callable[[xr.Dataset], Chart | None]] = {
-    "fuel": _fuel.fuel,
-    "mission": _operation.mission,
-    "plant": _plant.plant,
-    "power_split": _operation.power_split,
-    "bypass": _operation.bypass,
-    "off_gas": _operation.off_gas,
-    "state_of_charge": _operation.state_of_charge,
-    "limits": _limits.limits,
-    "surfaces": _models.surfaces,
-    "parity_turbine": _models.parity_turbine,
-    "parity_stack": _models.parity_stack,
-    "refinement": _search.refinement,
-    "solvers": _search.solvers,
-    "performance_profile": _search.performance_profile,
-    "sweep": _sweep.sweep,
+    "fuel": fuel.fuel,
+    "mission": operation.mission,
+    "plant": plant.plant,
+    "power_split": operation.power_split,
+    "bypass": operation.bypass,
+    "off_gas": operation.off_gas,
+    "state_of_charge": operation.state_of_charge,
+    "limits": limits.limits,
+    "surfaces": models.surfaces,
+    "parity_turbine": models.parity_turbine,
+    "parity_stack": models.parity_stack,
+    "refinement": search.refinement,
+    "solvers": search.solvers,
+    "performance_profile": search.performance_profile,
+    "sweep": sweep.sweep,
 }
 _STYLE: dict[Any, Any] = STYLE | {
     # Measuring text to place panels and titles costs more than drawing them.

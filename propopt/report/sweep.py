@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from propopt.case._fields import KELVIN_DIFFERENCE
-from propopt.report._display import error_percent, fixed, labels, largest, listed, printable
-from propopt.report._tables import Table, filled
-from propopt.studies.schema import ANSWERED
+from propopt.case.fields import KELVIN_DIFFERENCE
+from propopt.report.display import error_percent, fixed, labels, largest, listed, printable
+from propopt.report.tables import Table, filled
+from propopt.results.schema import ANSWERED
 from surrogatekit.common.units import convert
 
 DOUBT_MARK = "*"

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from propopt.report._display import labels, listed, printable
-from propopt.studies.schema import ANSWERED
+from propopt.report.display import labels, listed, printable
+from propopt.results.schema import ANSWERED
 
 # Words that stand out wherever a table holds them.
 FAILURES = ("infeasible", "failed")

@@ -12,20 +12,20 @@ import numpy as np
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from propopt import _api, nlp
-from propopt._folder import Folder
+from propopt import api, nlp
 from propopt.case.case import Case
 from propopt.case.mission import DEFAULT_MISSION, read_mission
 from propopt.case.settings import CONFIGURATIONS, REFERENCES
 from propopt.case.template import case_file
+from propopt.methods.optimum import NoAnswer
 from propopt.plant.quantities import INTERFACES
 from propopt.report.console import print_results, print_sweep
 from propopt.report.figures import write_profile_figure
+from propopt.results.folder import Folder
+from propopt.results.schema import ANSWERED
 from propopt.studies import study, sweeps
 from propopt.studies.crosscheck import single_fit_problem
-from propopt.studies.optimum import NoAnswer
 from propopt.studies.plans import first_plans
-from propopt.studies.schema import ANSWERED
 from surrogatekit.common.errors import InputError, check_choice, printable
 from surrogatekit.common.executors import open_executor
 from surrogatekit.common.files import atomic_path, write_csv
@@ -54,7 +54,7 @@ def run(
 ) -> int:
     chosen = _case(case, **overrides)
     with open_executor(workers) as executor, _progress() as progress:
-        outcome = _api.run_into(chosen, out, surrogates, fresh, executor, progress)
+        outcome = api.run_into(chosen, out, surrogates, fresh, executor, progress)
     results, folder = outcome.results, outcome.folder or out
     print_results(results, Console())
     if outcome.reused:
@@ -109,7 +109,7 @@ def sweep(
     if len(fields) < len(vary or ()):
         raise InputError("--vary names one field twice. Give all its values at once.")
     with open_executor(workers, scheduler) as executor, _progress() as progress:
-        grid = _api.sweep(
+        grid = api.sweep(
             chosen, fields or None, out=out, fresh=fresh, executor=executor, progress=progress
         )
     print_sweep(grid, Console())
@@ -158,7 +158,7 @@ def crosscheck(
 def report(results: Path, out: Path | None, workers: int | None) -> int:
     file = results / "results.nc" if results.is_dir() else results
     with open_executor(workers) as executor:
-        _api.rebuild_report(file, out or file.parent, executor)
+        api.rebuild_report(file, out or file.parent, executor)
     _say(f"Report: {(out or file.parent) / 'report.html'}")
     return 0
 

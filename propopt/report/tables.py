@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from propopt.report import _trust
-from propopt.report._display import (
+from propopt.report import trust
+from propopt.report.display import (
     MISSING,
     error_percent,
     fixed,
@@ -50,7 +50,7 @@ def filled(columns: Mapping[str, Iterable[str]]) -> dict[str, list[str]]:
 
 
 def fuel(results: xr.Dataset) -> Table:
-    rows = _trust.outcomes(results)
+    rows = trust.outcomes(results)
     paper = filled({"paper (kg)": (fixed(row.paper_fuel, 2) for row in rows)})
     return Table(
         "Hydrogen for one engine over the mission",
@@ -62,12 +62,12 @@ def fuel(results: xr.Dataset) -> Table:
             ],
         },
         {"fuel (kg)": [fixed(row.fuel, 2) for row in rows], **paper},
-        [_trust.PAPER_CAUTION] if paper else [],
+        [trust.PAPER_CAUTION] if paper else [],
     )
 
 
 def savings(results: xr.Dataset) -> Table:
-    known = {row.name: row for row in _trust.outcomes(results) if row.answered}
+    known = {row.name: row for row in trust.outcomes(results) if row.answered}
     pairs = [(known[a], known[b]) for a, b in _COMPARISONS if a in known and b in known]
     marks = ["*" if a.doubts or b.doubts else "" for a, b in pairs]
 
@@ -101,8 +101,8 @@ def validation(results: xr.Dataset) -> Table:
             "Model error: the largest gap between a final model and its component at the optimum. "
             "Replay error: the largest miss of power or of a limit when the controls are run "
             "through the coupled components.",
-            _trust.meaning_of_validated(results.attrs["tolerance"]),
-            *_trust.component_cautions(results),
+            trust.meaning_of_validated(results.attrs["tolerance"]),
+            *trust.component_cautions(results),
         ],
     )
 

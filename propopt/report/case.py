@@ -6,10 +6,10 @@ from typing import Any
 
 import xarray as xr
 
-from propopt.case._fields import KELVIN_DIFFERENCE, units_of
 from propopt.case.case import Case
-from propopt.report._display import printable
-from propopt.report._tables import Table
+from propopt.case.fields import KELVIN_DIFFERENCE, units_of
+from propopt.report.display import printable
+from propopt.report.tables import Table
 from surrogatekit.common.units import convert
 
 

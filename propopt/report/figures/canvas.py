@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from propopt.report._trust import Outcome, outcomes
-from propopt.report.figures._names import short_name
+from propopt.report.figures.names import short_name
+from propopt.report.trust import Outcome, outcomes
 from surrogatekit.common.style import COLORS
 
 WIDTH = 8.0  # inches, as are all margins

@@ -11,17 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from propopt.report._display import (
-    capitalised,
-    error_percent,
-    largest,
-    printable,
-    shown,
-    unit_of,
-)
-from propopt.report._trust import Outcome
-from propopt.report.figures import _canvas as canvas
-from propopt.report.figures._canvas import FAINT, INK, LOOKS, MUTED, WIDTH, Chart, Style
+from propopt.report.display import capitalised, error_percent, largest, printable, shown, unit_of
+from propopt.report.figures import canvas
+from propopt.report.figures.canvas import FAINT, INK, LOOKS, MUTED, WIDTH, Chart, Style
+from propopt.report.trust import Outcome
 
 _BAND = 0.05
 _MOST_MARKERS = 16  # of one configuration in one panel

@@ -14,6 +14,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from propopt.case.engine import Battery
+from propopt.methods.bench import Bench
+from propopt.methods.optimum import NoAnswer, Optimum, Round, costs, fuel_flow
 from propopt.physics.balances import Array
 from propopt.plant.block import penalty, quadratic_block
 from propopt.plant.coupling import numeric_coupling
@@ -21,8 +23,6 @@ from propopt.plant.legs import Leg, bounds_of, data_rows, durations
 from propopt.plant.mission_problem import FEASIBLE, Solution, solve, state_of_charge
 from propopt.plant.quadratics import packed, predictions
 from propopt.plant.quantities import COLUMN
-from propopt.studies.bench import Bench
-from propopt.studies.optimum import NoAnswer, Optimum, Round, costs, fuel_flow
 
 SETTLED = 2e-5  # a promised gain not worth a round, in typical fuel flows
 # Radii are in widths of the sampled region.

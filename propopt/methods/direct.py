@@ -8,6 +8,7 @@ import numpy as np
 
 from propopt.case.case import Case
 from propopt.case.engine import Battery, Stack
+from propopt.methods.optimum import Optimum, better_of, chosen
 from propopt.physics.balances import Array, Balances
 from propopt.physics.fuel_cell import FuelCell
 from propopt.plant import engine as built_in
@@ -15,7 +16,6 @@ from propopt.plant.block import physics_block
 from propopt.plant.legs import Leg
 from propopt.plant.mission_problem import FEASIBLE, Solution, solve
 from propopt.plant.quantities import VARIABLES
-from propopt.studies.optimum import Optimum, better_of, chosen
 
 _COARSE_SEGMENTS = 3
 _RESCUES = 3  # more starts for a leg that none has made feasible, as a multiple of the usual

@@ -9,11 +9,11 @@ from contextlib import contextmanager
 import numpy as np
 
 from propopt.case.case import Case
+from propopt.methods.surrogates import Surrogates
 from propopt.physics.balances import Array
 from propopt.plant.components import components_of
 from propopt.plant.quadratics import Quadratic, terms
 from propopt.plant.quantities import COLUMN, INTERFACES, OUTPUTS, VARIABLES, Interface, typical
-from propopt.studies.surrogates import Surrogates
 
 # Slopes come from runs this far apart, in widths of the sampled region: near enough to be exact
 # for the optimum's sake, and far enough to survive a simulator that prints five digits.

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from propopt.report._trust import outcomes
-from propopt.report.figures import _canvas as canvas
-from propopt.report.figures._canvas import INK, LOOKS, MUTED, Chart, Style
-from propopt.report.figures._names import short_name
+from propopt.report.figures import canvas
+from propopt.report.figures.canvas import INK, LOOKS, MUTED, Chart, Style
+from propopt.report.figures.names import short_name
+from propopt.report.trust import outcomes
 from surrogatekit.common.style import COLORS
 
 _SMALLEST_GAP = 1e-12  # a logarithmic axis has no zero

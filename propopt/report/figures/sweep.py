@@ -9,10 +9,10 @@ from matplotlib.colors import LinearSegmentedColormap, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from propopt.report._display import listed
-from propopt.report._sweep import Axis, Cells, axes_of, cells_of
-from propopt.report.figures import _canvas as canvas
-from propopt.report.figures._canvas import INK, LOOKS, MUTED, Chart, Style
+from propopt.report.display import listed
+from propopt.report.figures import canvas
+from propopt.report.figures.canvas import INK, LOOKS, MUTED, Chart, Style
+from propopt.report.sweep import Axis, Cells, axes_of, cells_of
 
 _NO_ANSWER = {"infeasible": "x", "failed": "s", "pending": "_"}
 _DOUBTFUL: Style = {"marker": (5, 2), "color": INK, "mew": 0.8, "linestyle": ""}

@@ -8,10 +8,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyBboxPatch
 
-from propopt.report._display import printable, unit_of
-from propopt.report.figures import _canvas as canvas
-from propopt.report.figures._canvas import INK, MUTED, Chart
-from propopt.report.figures._names import short_name
+from propopt.report.display import printable, unit_of
+from propopt.report.figures import canvas
+from propopt.report.figures.canvas import INK, MUTED, Chart
+from propopt.report.figures.names import short_name
 from surrogatekit.common.style import COLORS
 
 _AIR, _HYDROGEN, _HOT, _POWER = COLORS[0], COLORS[2], COLORS[1], INK

@@ -6,13 +6,13 @@ import numpy as np
 
 from propopt.case.case import Case
 from propopt.case.engine import Battery
+from propopt.methods.bench import Bench
+from propopt.methods.optimum import Optimum, Round, better_of, chosen
+from propopt.methods.single_fit import SingleFit
+from propopt.methods.surrogates import Surrogates
+from propopt.methods.trust_region import SETTLED, Search
 from propopt.physics.balances import Array
 from propopt.plant.legs import Leg
-from propopt.studies.bench import Bench
-from propopt.studies.optimum import Optimum, Round, better_of, chosen
-from propopt.studies.single_fit import SingleFit
-from propopt.studies.surrogates import Surrogates
-from propopt.studies.trust_region import SETTLED, Search
 
 _OWN_BASIN = 0.4  # a start this close to an optimum, in widths of the region, leads back to it
 

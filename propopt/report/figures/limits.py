@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from propopt.report._display import labels
-from propopt.report.figures import _canvas as canvas
-from propopt.report.figures._canvas import LOOKS, MOST_NAMED_POINTS, Chart, Style
+from propopt.report.display import labels
+from propopt.report.figures import canvas
+from propopt.report.figures.canvas import LOOKS, MOST_NAMED_POINTS, Chart, Style
 
 
 def limits(results: xr.Dataset) -> Chart | None:

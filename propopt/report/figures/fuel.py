@@ -8,8 +8,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from propopt.report._trust import PAPER_CAUTION, Outcome, outcomes
-from propopt.report.figures._canvas import INK, LOOKS, MUTED, WIDTH, Chart, Style, panels, symbol
+from propopt.report.figures.canvas import INK, LOOKS, MUTED, WIDTH, Chart, Style, panels, symbol
+from propopt.report.trust import PAPER_CAUTION, Outcome, outcomes
 
 _HATCH = "////"
 

@@ -12,20 +12,21 @@ from typing import Any
 
 import xarray as xr
 
-from propopt._folder import UNFINISHED_SWEEP, Folder
 from propopt.case.case import Case
+from propopt.methods.regions import region_of
+from propopt.methods.surrogates import Fit, site_key
 from propopt.plant.components.base import Component
 from propopt.plant.quantities import INTERFACES
 from propopt.report.figures import write_sweep_figure
 from propopt.report.page import write_report
-from propopt.studies import archive, sweeps
+from propopt.results import archive
+from propopt.results.folder import UNFINISHED_SWEEP, Folder
+from propopt.results.gather import KIND
+from propopt.results.schema import ANSWERED
+from propopt.results.summary import operating_points, summary
+from propopt.studies import sweeps
 from propopt.studies.plans import next_plans
-from propopt.studies.regions import region_of
-from propopt.studies.results import KIND
-from propopt.studies.schema import ANSWERED
 from propopt.studies.study import Earlier, Progress, Study, checked_components, conduct
-from propopt.studies.summary import operating_points, summary
-from propopt.studies.surrogates import Fit, site_key
 from surrogatekit.common.errors import InputError, SurrogateWarning
 from surrogatekit.common.executors import InlineExecutor
 from surrogatekit.common.files import write_csv

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from propopt.case.case import Case
+from propopt.methods.surrogates import Surrogates
 from propopt.plant.components.base import Component
 from propopt.plant.quantities import INTERFACES, OUTPUTS, QUANTITIES
-from propopt.studies import paper, schema
+from propopt.results import paper, schema
 from propopt.studies.limits import LIMITS
-from propopt.studies.surrogates import Surrogates
 from propopt.studies.turns import taking_turns
 
 KIND = "results"

@@ -1,0 +1,1 @@
+"""Three ways to solve one plant: direct, single fit and refined."""

@@ -1,0 +1,1 @@
+"""What a study leaves behind: the dataset, its summary and the output folder."""

@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
 import surrogatekit as sk
-from surrogatekit.models import convex as _convex
+from surrogatekit.models import convex
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -82,10 +82,10 @@ def test_any_quadratic_is_recovered_at_any_scale(seed):
     np.testing.assert_allclose([*(q * size / unit), q0 / unit], [*slope, 2], atol=1e-8)
 
 
-@pytest.mark.parametrize("iterations", [_convex._ITERATIONS, 5], ids=["admm", "clarabel"])
+@pytest.mark.parametrize("iterations", [convex._ITERATIONS, 5], ids=["admm", "clarabel"])
 @pytest.mark.parametrize("seed", range(6))
 def test_constrained_fits_reach_the_optimum_of_cvxpy(seed, iterations, monkeypatch):
-    monkeypatch.setattr(_convex, "_ITERATIONS", iterations)
+    monkeypatch.setattr(convex, "_ITERATIONS", iterations)
     rng = np.random.default_rng(seed)
     count, sign = 2 + seed, (-1) ** seed
     x = rng.lognormal(0, 0.7, (70, count)) @ (np.eye(count) + rng.normal(size=(count, count)))

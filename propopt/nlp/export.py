@@ -10,9 +10,9 @@ import numpy as np
 from propopt.nlp.backends.algebra import FUNCTIONS, translate
 from propopt.nlp.backends.gekko import APOPT, IPOPT, MODEL_OPTIONS, SOLVER_OPTIONS, bound
 from propopt.nlp.backends.model import Model, scaled_model
+from propopt.nlp.problem.arguments import checked
 from propopt.nlp.problem.graph import TURNS
 from propopt.nlp.problem.problem import Problem
-from propopt.nlp.solving import checked
 from surrogatekit.common.errors import InputError
 from surrogatekit.common.files import atomic_path
 
@@ -43,6 +43,8 @@ m = GEKKO(remote=False)
 {model}
 
 {options}
+if hasattr(m.options, "WSL_EXE"):
+    m.options.WSL_EXE = 0  # Docker Desktop has WSL's kernel, but cannot run Windows programs.
 m.options.SOLVER, m.solver_options = SOLVERS[solver]
 log = io.StringIO()
 try:

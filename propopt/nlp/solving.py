@@ -9,10 +9,11 @@ from functools import cache, partial
 import numpy as np
 
 from propopt.nlp.backends import registry
+from propopt.nlp.backends.backend import Backend, Options
 from propopt.nlp.backends.isolation import guarded, isolated
 from propopt.nlp.backends.model import Answer, Inexpressible, Model, Unavailable, scaled_model
-from propopt.nlp.backends.registry import Backend, Options
 from propopt.nlp.problem import checks
+from propopt.nlp.problem.arguments import TIME_LIMIT, checked, checked_time_limit
 from propopt.nlp.problem.graph import TURNS
 from propopt.nlp.problem.instance import FEASIBLE, Instance, directions
 from propopt.nlp.problem.kernel import Floats
@@ -20,11 +21,8 @@ from propopt.nlp.problem.problem import Problem
 from propopt.nlp.problem.result import Point, Result
 from propopt.nlp.verification.feasibility import least_violation
 from propopt.nlp.verification.verdict import Verdict, check_feasibility, verify
-from surrogatekit.common.errors import InputError
 
-TIME_LIMIT = 60.0
 _RESTARTS = 2
-_LONGEST = 1e6  # Seconds; timers overflow not far beyond.
 _GRACE = 0.5  # Seconds in which a solver at its limit may still hand over its last point.
 
 
@@ -58,18 +56,6 @@ def solve(
         warm=None if warm_start is None else checked(problem)._point_of(warm_start, "warm_start"),
     )
     return run.result(checked(problem), began)
-
-
-def checked(problem: Problem) -> Problem:
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem is a {type(problem).__name__}. Give an nlp.Problem.")
-    return problem
-
-
-def checked_time_limit(seconds: float | None) -> float:
-    if seconds is None or seconds == np.inf:
-        return _LONGEST
-    return min(checks.positive("time_limit", seconds), _LONGEST)
 
 
 @dataclass

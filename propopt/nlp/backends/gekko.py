@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 
 from propopt.nlp.backends.algebra import translate
+from propopt.nlp.backends.backend import Backend, Options
 from propopt.nlp.backends.ipopt import ipopt_version
 from propopt.nlp.backends.model import Answer, Model, Unavailable
-from propopt.nlp.backends.registry import Backend, Options
 from surrogatekit.common.errors import InputError, check_choice
 
 APOPT, IPOPT = 1, 3
@@ -91,6 +91,9 @@ class Gekko(Backend):
         try:
             variables = declare(m, model)
             m.solver_options = native
+            if hasattr(m.options, "WSL_EXE"):
+                # Docker Desktop has WSL's kernel, but cannot run GEKKO's Windows executable.
+                m.options.WSL_EXE = 0
             own = {"MAX_TIME": max(deadline - time.perf_counter(), 0.01), **own}
             for name, value in (own | {"SOLVER": self.number}).items():
                 setattr(m.options, name, value)

@@ -13,8 +13,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from propopt.nlp.backends.backend import Backend, Options
 from propopt.nlp.backends.model import Answer, Model, Unavailable
-from propopt.nlp.backends.registry import Backend, Options
 from propopt.nlp.problem.graph import Call, Graph
 from surrogatekit.common.errors import InputError
 

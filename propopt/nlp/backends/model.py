@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
 
+import casadi as ca
 import numpy as np
 from scipy import sparse
 
@@ -89,6 +90,13 @@ class Model:
         every = np.zeros(self._graph.rows)
         every[self._rows] = multipliers
         return self._reduce_hessian(self._graph.hessian(self._full(z), self._q, weight, every)[0])
+
+    def expressions(self) -> tuple[ca.SX, ca.SX, ca.SX]:
+        """New CasADi symbols z, with objective(z) and constraints(z) as expressions in them."""
+        z, full = ca.SX.sym("z", self.start.size), ca.SX(ca.DM(self._z))
+        full[self._free.tolist()] = z
+        f, g = self._graph.values.function(full, self._q)
+        return z, f, g[self._rows.tolist(), 0]
 
     @cached_property
     def _rows(self) -> Indices:

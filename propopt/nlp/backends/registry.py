@@ -2,34 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
+from propopt.nlp.backends.backend import Backend, Options, Solve
+from propopt.nlp.backends.gekko import APOPT, IPOPT, Gekko
+from propopt.nlp.backends.ipopt import CasadiIpopt
 from propopt.nlp.backends.model import Answer, Model, Unavailable
+from propopt.nlp.backends.scipy import Slsqp, TrustConstr
 from propopt.nlp.problem import checks
 from surrogatekit.common.errors import InputError
 
 ENTRY_POINTS = "propopt.solvers"
-Options = Mapping[str, Any]
-Solve = Callable[[Model, Options, float], Answer]
-
-
-class Backend:
-    """`prepare` runs in the caller's process, so what it builds is kept for the next solve.
-    The function that it returns runs the solver, by default in a process of its own."""
-
-    @property
-    def scales_by_range(self) -> bool:
-        """Whether a variable with close bounds should be scaled by their distance."""
-        return False
-
-    def version(self) -> str:
-        raise NotImplementedError
-
-    def prepare(self, model: Model, options: Options, seconds: float) -> Callable[[], Answer]:
-        raise NotImplementedError
+ALL = "all"
+_DEFAULT: dict[str, Backend] = {
+    "gekko-apopt": Gekko(APOPT),
+    "gekko-ipopt": Gekko(IPOPT),
+    "scipy-slsqp": Slsqp(),
+    "scipy-trust-constr": TrustConstr(),
+    "casadi-ipopt": CasadiIpopt(),
+}
 
 
 @dataclass(frozen=True)
@@ -52,12 +45,14 @@ class _Broken(Backend):
         raise Unavailable(self.reason)
 
 
+# Ours too, but used only when named. They give way to a user's solver of the same name.
+_ON_REQUEST: dict[str, Backend] = {}
 _REGISTERED: dict[str, Backend] = {}
 
 
 def register(name: str, solve: Solve, *, version: str = "") -> None:
     """Add a solver: `solve(model, options, time_limit)` returns an `Answer`."""
-    if checks.name_of("solver", name) in _built_in():
+    if checks.name_of("solver", name) in _DEFAULT:
         raise InputError(f'Solver "{name}" is built in. Register yours under another name.')
     if not callable(solve):
         raise InputError(f"solve is {solve!r}. Give a function of (model, options, time_limit).")
@@ -65,34 +60,29 @@ def register(name: str, solve: Solve, *, version: str = "") -> None:
 
 
 def names() -> list[str]:
-    return list({**_built_in(), **_installed(), **_REGISTERED})
+    return list({**_DEFAULT, **_ON_REQUEST, **_installed(), **_REGISTERED})
+
+
+def chosen(solvers: str | Iterable[str] | None) -> list[str]:
+    """Names without repeats. "all" is every solver; None leaves out ours that are on request."""
+    if solvers is None:
+        return list({**_DEFAULT, **_installed(), **_REGISTERED})
+    listed = [solvers] if isinstance(solvers, str) else solvers
+    return list(dict.fromkeys(n for name in listed for n in (names() if name == ALL else [name])))
 
 
 def find(name: str) -> Backend:
     if isinstance(name, str):
-        if backend := _built_in().get(name) or _REGISTERED.get(name):
+        if backend := _DEFAULT.get(name) or _REGISTERED.get(name):
             return backend
         if entry := _installed().get(name):
             try:
                 return _Plugin(entry.load(), entry.dist.version if entry.dist else "")
             except Exception as error:
                 return _Broken(f"Its entry point {entry.value} does not load: {error}")
+        if backend := _ON_REQUEST.get(name):
+            return backend
     raise checks.unknown("solver", name, names())
-
-
-@cache
-def _built_in() -> dict[str, Backend]:
-    from propopt.nlp.backends.gekko import APOPT, IPOPT, Gekko
-    from propopt.nlp.backends.ipopt import CasadiIpopt
-    from propopt.nlp.backends.scipy import Slsqp, TrustConstr
-
-    return {
-        "gekko-apopt": Gekko(APOPT),
-        "gekko-ipopt": Gekko(IPOPT),
-        "scipy-slsqp": Slsqp(),
-        "scipy-trust-constr": TrustConstr(),
-        "casadi-ipopt": CasadiIpopt(),
-    }
 
 
 def _installed() -> dict[str, Any]:

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import scipy
 
+from propopt.nlp.backends.backend import Backend, Options
 from propopt.nlp.backends.model import Answer, Model, Unavailable
-from propopt.nlp.backends.registry import Backend, Options
 from propopt.nlp.problem.kernel import Floats
 from surrogatekit.common.errors import InputError
 

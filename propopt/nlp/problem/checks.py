@@ -10,6 +10,7 @@ import casadi as ca
 import numpy as np
 
 from propopt.nlp.problem.kernel import Floats
+from propopt.nlp.problem.symbols import refuse_nan
 from surrogatekit.common.errors import InputError, quoted, suggest
 
 
@@ -97,6 +98,7 @@ def scalar_expression(field: str, value: Any) -> ca.SX:
         raise InputError(
             f"{field} has shape {expression.shape}. Give one value, summing with casadi.sum1."
         )
+    refuse_nan(field, expression)
     return expression
 
 

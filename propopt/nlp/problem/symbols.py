@@ -30,13 +30,9 @@ def symbol(name: str, size: int = 1) -> ca.SX:
 
 
 def refuse_nan(field: str, expression: ca.SX) -> None:
-    steps = ca.Function("steps", [], [expression], {"allow_free": True}).instructions_sx()
-    try:
-        if steps.is_regular():
-            return
-    except RuntimeError:  # How CasADi says that it met symbols, and neither NaN nor infinity.
-        return
-    if any(step.is_constant() and math.isnan(float(step)) for step in steps.elements()):
+    steps = ca.Function("steps", [], [expression], {"allow_free": True})
+    constants = (k for k in range(steps.n_instructions()) if steps.instruction_id(k) == ca.OP_CONST)
+    if any(math.isnan(steps.instruction_constant(k)) for k in constants):
         raise InputError(f"{field} holds a constant that is NaN. Check its data. {MATH_HINT}")
 
 

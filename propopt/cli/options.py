@@ -1,5 +1,6 @@
-"""The command line's options. The work is in `commands`, which `--help` never imports."""
+"""The command line's options. The work is in the other modules, which `--help` never imports."""
 
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -28,13 +29,21 @@ Configurations = Annotated[
     Option(
         "--configuration",
         metavar="NAME",
-        help="baseline, battery, bypass, battery-bypass, turbine-only or constant-hybridization; "
-        "may be repeated.",
+        help="baseline, battery, bypass, battery-bypass, turbine-only, constant-hybridization or "
+        "recuperated; may be repeated.",
     ),
 ]
 Solvers = Annotated[
     list[str] | None,
-    Option("--solver", metavar="NAME", help="For the cross-check; may be repeated. Default: all."),
+    Option(
+        "--solver",
+        metavar="NAME",
+        help="May be repeated; all adds four more from CasADi to the default five.",
+    ),
+]
+Preset = Annotated[
+    str | None,
+    Option(metavar="NAME", help="paper (default) or realistic; the case's own keys override it."),
 ]
 Method = Annotated[
     str | None, Option(metavar="NAME", help="surrogate, refined (default) or direct.")
@@ -51,6 +60,7 @@ _RESULTS, _HERE = Path("results"), Path()
 def run(
     case: CaseFile = None,
     out: Out = _RESULTS,
+    preset: Preset = None,
     mission: Mission = None,
     configurations: Configurations = None,
     solvers: Solvers = None,
@@ -70,15 +80,37 @@ def run(
 
 
 @app.command()
-def init(folder: Annotated[Path, Argument(metavar="[DIR]")] = _HERE) -> None:
+def size(
+    case: CaseFile = None,
+    out: Out = _RESULTS,
+    preset: Preset = None,
+    mission: Mission = None,
+    configurations: Configurations = None,
+    solvers: Solvers = None,
+    workers: Workers = None,
+) -> None:
+    """Find the sizes that need the least fuel, and write each best design as a case."""
+    _run("size", locals(), "size")
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, Argument(metavar="[DIR]")] = _HERE,
+    mission: Annotated[
+        Path | None,
+        Option(metavar="TABLE", help="Show how this flight is read, and scale the engine to it."),
+    ] = None,
+    preset: Preset = None,
+) -> None:
     """Write a commented case.toml and a mission.csv to start from."""
-    _run("init", locals())
+    _run("init", locals(), "init")
 
 
 @app.command()
 def plan(
     case: CaseFile = None,
     out: Out = Path("plan"),
+    preset: Preset = None,
     mission: Mission = None,
     configurations: Configurations = None,
     components: Annotated[
@@ -108,8 +140,10 @@ def sweep(
         ),
     ] = None,
     out: Out = _RESULTS,
+    preset: Preset = None,
     mission: Mission = None,
     configurations: Configurations = None,
+    solvers: Solvers = None,
     method: Method = None,
     seed: Seed = None,
     fresh: Fresh = False,
@@ -122,29 +156,34 @@ def sweep(
 
 @app.command()
 def crosscheck(
-    target: Annotated[
-        str | None,
+    targets: Annotated[
+        list[str] | None,
         Argument(
-            metavar="[CASE.toml | MODULE:FUNCTION]",
-            help="A case, or a function that returns an nlp.Problem.",
+            metavar="[CASE.toml | MODULE:FUNCTION | FILE.nl]...",
+            help="A case, a function that returns a model, or an .nl file. Several, or a folder "
+            "of .nl files, are compared as a set.",
         ),
     ] = None,
     out: Out = Path("crosscheck"),
     mission: Mission = None,
     configurations: Configurations = None,
     solvers: Solvers = None,
-    starts: Annotated[int, Option(help="For each solver; the first is the problem's own.")] = 8,
+    starts: Annotated[
+        int | None,
+        Option(help="For each solver; the first is the problem's own. Default: 8, or 1 for a set."),
+    ] = None,
     seed: Annotated[int, Option(help="Of the other starts.")] = 0,
     time_limit: Annotated[float, Option(metavar="SECONDS", help="For one solve.")] = 60.0,
     export_gekko: Annotated[
         Path | None,
         Option(metavar="FILE", help="Solve nothing; write the problem as a GEKKO script."),
     ] = None,
+    fresh: Fresh = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Give one problem to every solver from the same starts."""
-    _run("crosscheck", locals())
+    _run("crosscheck", locals(), "crosscheck")
 
 
 @app.command()
@@ -169,11 +208,11 @@ def main() -> None:
     start(app, "propopt")
 
 
-def _run(command: str, options: dict[str, Any]) -> None:
+def _run(command: str, options: dict[str, Any], module: str = "commands") -> None:
     def work() -> int:
-        from propopt.cli.commands import dispatch
+        from propopt.cli.common import dispatch
 
-        return dispatch(command, options)
+        return dispatch(getattr(import_module(f"propopt.cli.{module}"), command), options)
 
-    resumes = " Repeat the command to resume." if command == "sweep" else ""
+    resumes = " Repeat the command to resume." if command in ("sweep", "crosscheck") else ""
     raise typer.Exit(run_command(work, f"Interrupted. Earlier results are untouched.{resumes}"))

@@ -14,7 +14,8 @@ from propopt.report import case as _case
 from propopt.report import figures, tables, trust
 from propopt.report import sweep as _sweep
 from propopt.report.tables import Table
-from propopt.results.schema import MISSION
+from propopt.results import schema
+from propopt.results.variables.flight import MISSION
 from surrogatekit.common.files import atomic_path
 
 __all__ = ["write_report"]
@@ -46,6 +47,7 @@ def write_report(
     executor: Executor | None = None,
 ) -> None:
     """Write report.html and figures/ in `folder`. Nothing is replaced until all of it is drawn."""
+    results = schema.completed(results)
     datasets = dict.fromkeys(figures.RESULT_FIGURES, results)
     if sweep is not None:
         datasets["sweep"] = sweep

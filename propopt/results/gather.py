@@ -12,13 +12,14 @@ from propopt.methods.surrogates import Surrogates
 from propopt.plant.components.base import Component
 from propopt.plant.quantities import INTERFACES, OUTPUTS, QUANTITIES
 from propopt.results import paper, schema
+from propopt.results.conclusions import concluded
+from propopt.results.flight import mission_values
 from propopt.studies.limits import LIMITS
 from propopt.studies.turns import taking_turns
 
-KIND = "results"
+KIND = schema.KIND
 _GRID = 7
 _SURFACES = {0: ("total_hydrogen", "steam"), 1: ("stack_hydrogen", "stack_air")}
-_COUNTS = ("rounds", "simulator_calls")
 
 
 @taking_turns
@@ -27,11 +28,10 @@ def assemble(
     components: Sequence[Component],
     answers: Mapping[str, Mapping[str, Any]],
     surrogates: Mapping[str, Surrogates],
+    cautions: Sequence[str] = (),
 ) -> xr.Dataset:
-    """`answers` holds each configuration's entries; those that it lacks become NaN or empty."""
-    rounds = max(len(values.get("round_fuel", ())) for values in answers.values())
-    coords = {
-        "configuration": list(answers),
+    """`answers` holds each configuration's values; `cautions` concern them all."""
+    labels = {
         "point": [point.name for point in case.mission],
         "output": list(OUTPUTS),
         "component": [interface.name for interface in INTERFACES],
@@ -39,13 +39,7 @@ def assemble(
         "solver": list(case.study.solvers),
         "region": list(surrogates),
     }
-    sizes = {dim: len(labels) for dim, labels in coords.items()}
-    sizes |= {"round": max(rounds, 1), "grid_x": _GRID, "grid_y": _GRID}
-    values = {name: _blank(name, sizes) for name in schema.ENTRIES}
-    for row, entries in enumerate(answers.values()):
-        for name, value in entries.items():
-            values[name][(row, *(slice(size) for size in np.shape(value)))] = value
-    values |= {name: [getattr(point, name) for point in case.mission] for name in schema.MISSION}
+    values = mission_values(case)
     values |= {
         "limit_step": [limit.with_unit(abs(limit.step)) for limit in LIMITS],
         "output_component": [i.name for i in INTERFACES for _ in i.outputs],
@@ -63,39 +57,17 @@ def assemble(
         values |= _surfaces(
             case, components, surrogates.get("bypass") or next(iter(surrogates.values()))
         )
-    results = schema.dataset(values)
-    labels = {
-        dim: (dim, np.array(names, dtype=object), {"long_name": dim})
-        for dim, names in coords.items()
-    }
-    return results.assign_coords(labels).assign_attrs(
+    results = schema.dataset(labels, answers, values).assign_attrs(
         title="Minimum-fuel operation of a hydrogen gas turbine with a solid oxide fuel cell",
         method=case.study.method,
         tolerance=case.study.tolerance,
         case=case.model_dump_json(),
         propopt_version=metadata.version("propopt"),
     )
+    return concluded(results, case, cautions)
 
 
-def entries_of(results: xr.Dataset, configuration: str) -> dict[str, Any]:
-    """One configuration's entries, as `assemble` takes them."""
-    chosen = results.sel(configuration=configuration)
-    rounds = slice(int(chosen["rounds"]))
-    return {
-        name: chosen[name].values[rounds if "round" in entry.dims else ()]
-        for name, entry in schema.ENTRIES.items()
-        if entry.dims.startswith("configuration")
-    }
-
-
-def _blank(name: str, sizes: Mapping[str, int]) -> Any:
-    entry = schema.ENTRIES[name]
-    shape = [sizes[dim] for dim in entry.dims.split()]
-    if "validated" in name:
-        return np.zeros(shape, dtype=bool)
-    if name in _COUNTS or name.endswith("samples"):
-        return np.zeros(shape, dtype=np.int32)
-    return np.full(shape, np.nan) if entry.unit else np.full(shape, "", dtype=object)
+entries_of = schema.values_of
 
 
 def _fit_errors(surrogates: Mapping[str, Surrogates]) -> dict[str, Any]:

@@ -1,137 +1,106 @@
-"""The variables of a results file, with their dimensions and units."""
+"""A results Dataset from its values, and back."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from propopt.plant.quantities import OUTPUTS, QUANTITIES
+from propopt.results.variables import answer, conclusions, design, flight
 
+KIND = "results"
 ANSWERED = ("optimal", "feasible")  # the statuses that come with a fuel figure
-MISSION = ("altitude", "mach", "isa_deviation", "duration", "power", "aux_power", "aux_bleed")
+
+# Every results Dataset has these. A file from before one was added reads as if it were blank.
+ENTRIES = answer.ENTRIES | flight.ENTRIES | design.ENTRIES | conclusions.ENTRIES
+_DESCRIBED = ENTRIES | flight.HISTORY
+
+Values = Mapping[str, Any]
 
 
-class Entry(NamedTuple):
-    dims: str
-    unit: str  # "" for text and flags
-    label: str
+def dataset(
+    labels: Mapping[str, Sequence[str]], answers: Mapping[str, Values], shared: Values
+) -> xr.Dataset:
+    """`answers` holds each configuration's values, and `shared` those of no configuration.
 
-    @property
-    def attrs(self) -> dict[str, str]:
-        return {"long_name": self.label} | ({"units": self.unit} if self.unit else {})
+    What is left out stays blank. A dimension without `labels` is as long as its longest value,
+    or takes the keys of values that are mappings. Text may also be a list of lines, or a mapping,
+    which is kept as JSON.
+    """
+    labels = {"configuration": list(answers), **labels}
+    given = [(name, (), value) for name, value in shared.items()]
+    for row, values in enumerate(answers.values()):
+        given += [(name, (row,), value) for name, value in values.items()]
+    for name, row, value in given:
+        if isinstance(value, Mapping) and (dims := _dims(name)[len(row) :]):
+            labels[dims[0]] = list(dict.fromkeys([*labels.get(dims[0], ()), *value]))
+    arrays = [
+        (name, row, _array(value, _dims(name)[len(row) :], labels)) for name, row, value in given
+    ]
+
+    sizes = {dim: len(names) for dim, names in labels.items()}
+    for name, row, array in arrays:
+        for dim, size in zip(_dims(name)[len(row) :], array.shape, strict=False):
+            sizes[dim] = max(sizes.get(dim, 1), size) if dim not in labels else sizes[dim]
+    variables = _blanks([*ENTRIES, *shared], sizes)
+    for name, row, array in arrays:
+        place = (*row, *map(slice, array.shape))
+        variables[name].values[place] = array if array.ndim else array.item()
+    coords = {
+        dim: (dim, np.array(names, dtype=object), {"long_name": dim})
+        for dim, names in labels.items()
+    }
+    return xr.Dataset(variables, coords)
 
 
-_EACH_POINT = "configuration point"
-_EACH_SOLVER = "configuration solver"
-_EACH_FIT = "region point output"
+def completed(results: xr.Dataset) -> xr.Dataset:
+    """With the variables that an earlier release did not write, left blank."""
+    missing = [name for name in ENTRIES if name not in results]
+    return results.assign(_blanks(missing, {str(dim): n for dim, n in results.sizes.items()}))
 
-ENTRIES = {
-    **{
-        name: Entry("point" if name in MISSION else _EACH_POINT, *q)
-        for name, q in QUANTITIES.items()
-    },
-    **{
-        f"checked_{name}": Entry(
-            _EACH_POINT, QUANTITIES[name].unit, f"{QUANTITIES[name].label}, by the component itself"
+
+def values_of(results: xr.Dataset, configuration: str) -> dict[str, Any]:
+    """One configuration's values, as `dataset` takes them."""
+    chosen = completed(results).sel(configuration=configuration)
+    rounds = slice(int(chosen["rounds"]))
+    values = {
+        name: chosen[name].values[rounds if "round" in entry.dims else ()]
+        for name, entry in ENTRIES.items()
+        if entry.dims.startswith("configuration") and name not in conclusions.ENTRIES
+    }
+    return values | {"mass": masses(chosen)}
+
+
+def masses(one: xr.Dataset) -> dict[str, float]:
+    """Of one configuration, by part; empty unless the case gives its parts mass."""
+    parts = zip(one["part"].values, one["mass"].values, strict=True)
+    return {str(part): float(mass) for part, mass in parts if np.isfinite(mass)}
+
+
+def lines(text: object) -> list[str]:
+    """The sentences of a variable that holds one to a line."""
+    return [line for line in str(text).split("\n") if line]
+
+
+def _dims(name: str) -> list[str]:
+    return _DESCRIBED[name].dims.split()
+
+
+def _array(value: Any, dims: list[str], labels: Mapping[str, Sequence[str]]) -> np.ndarray:
+    if isinstance(value, Mapping):
+        value = [value.get(key, np.nan) for key in labels[dims[0]]] if dims else json.dumps(value)
+    elif isinstance(value, list | tuple) and not dims:
+        value = "\n".join(" ".join(line.splitlines()) for line in value)
+    return np.asarray(value)
+
+
+def _blanks(names: Iterable[str], sizes: Mapping[str, int]) -> dict[str, xr.Variable]:
+    return {
+        name: xr.Variable(
+            _dims(name),
+            _DESCRIBED[name].blank([sizes.get(dim, 1) for dim in _dims(name)]),
+            _DESCRIBED[name].attrs,
         )
-        for name in OUTPUTS
-    },
-    "status": Entry("configuration", "", "optimal, feasible, infeasible or failed"),
-    "message": Entry("configuration", "", "the reason for the status, and any caution"),
-    "method": Entry("configuration", "", "surrogate, refined or direct"),
-    "fuel": Entry("configuration", "kg", "hydrogen for one engine over the mission"),
-    "paper_fuel": Entry(
-        "configuration", "kg", "the paper's figure, given for the default engine and mission"
-    ),
-    "validated": Entry(
-        "configuration", "", "every component was called, and confirms the answer to the tolerance"
-    ),
-    "max_model_error": Entry(
-        "configuration", "1", "largest relative gap from model to component at the optimum"
-    ),
-    "replay_error": Entry(
-        "configuration", "1", "largest relative miss of power or of a limit in the replay"
-    ),
-    "rounds": Entry("configuration", "1", "rounds of refinement"),
-    "simulator_calls": Entry("configuration", "1", "component runs after sampling"),
-    "fingerprint": Entry("configuration", "", "hash of all that the answer depends on"),
-    "model_error": Entry(
-        f"{_EACH_POINT} output", "1", "model over component at the optimum, less one"
-    ),
-    "single_fit_error": Entry(
-        f"{_EACH_POINT} output", "1", "single fit over component at the optimum, less one"
-    ),
-    "replay_power": Entry(_EACH_POINT, "W", "power that the controls really deliver"),
-    "replay_power_error": Entry(_EACH_POINT, "1", "that power over the required one, less one"),
-    "replay_temperature_gap": Entry(
-        _EACH_POINT, "K", "hydrogen less air temperature at the stack inlet, in the replay"
-    ),
-    "replay_excess": Entry(
-        f"{_EACH_POINT} limit", "1", "relative excess over a limit in the replay"
-    ),
-    "limit_worth": Entry(
-        f"{_EACH_POINT} limit",
-        "kg",
-        "hydrogen saved by one step of a binding limit, from its multiplier",
-    ),
-    "limit_worth_resolved": Entry(f"{_EACH_POINT} limit", "kg", "the same, from solving again"),
-    "limit_step": Entry("limit", "", "the step by which a limit is relaxed"),
-    "round_fuel": Entry("configuration round", "kg", "hydrogen after a round of refinement"),
-    "round_model_error": Entry(
-        "configuration round", "1", "largest model error at the round's trial point"
-    ),
-    "round_radius": Entry(
-        "configuration round", "1", "largest trust radius, in widths of the sampled region"
-    ),
-    "round_calls": Entry("configuration round", "1", "component runs up to the end of the round"),
-    "solver_status": Entry(
-        _EACH_SOLVER, "", "our verdict on the solver's answer to the single-fit problem"
-    ),
-    "solver_message": Entry(_EACH_SOLVER, "", "the reason for that verdict"),
-    "solver_claim": Entry(_EACH_SOLVER, "", "the solver's own claim"),
-    "solver_fuel": Entry(_EACH_SOLVER, "kg", "hydrogen by the single fit"),
-    "solver_seconds": Entry(_EACH_SOLVER, "s", "time for set-up, solution and verification"),
-    "solver_iterations": Entry(_EACH_SOLVER, "1", "iterations"),
-    "solver_violation": Entry(_EACH_SOLVER, "1", "largest scaled violation, by our own evaluation"),
-    "solver_spread": Entry(
-        "configuration", "1", "relative range of fuel among the verified solvers"
-    ),
-    "solver_fingerprint": Entry("configuration", "", "hash of all that the cross-check depends on"),
-    "nrmse_train": Entry(_EACH_FIT, "1", "training RMSE over the largest training value"),
-    "nrmse_cv": Entry(_EACH_FIT, "1", "cross-validated RMSE over the largest training value"),
-    "nrmse_test": Entry(_EACH_FIT, "1", "held-out RMSE over the largest training value"),
-    "nrmse_range_cv": Entry(_EACH_FIT, "1", "cross-validated RMSE over the training range"),
-    "nrmse_range_test": Entry(_EACH_FIT, "1", "held-out RMSE over the training range"),
-    "paper_nrmse": Entry(
-        "point output", "1", "the paper's training NRMSE, given for the default engine and mission"
-    ),
-    "output_component": Entry("output", "", "the component that gives an output"),
-    "output_label": Entry("output", "", "an output in words"),
-    "source": Entry("component", "", "built-in, function, program, table or surrogate"),
-    "can_be_validated": Entry("component", "", "whether the component can be called"),
-    "samples": Entry("component", "1", "runs behind the single fits"),
-    "failed_samples": Entry("component", "1", "runs that failed or are incomplete"),
-    "surface_point": Entry("", "", "the flight point of the two fit surfaces"),
-    "turbine_surface_x": Entry("grid_x", "kg/s", "all hydrogen entering the burner"),
-    "turbine_surface_y": Entry("grid_y", "kg/s", "steam leaving the stack"),
-    "turbine_surface_fit": Entry("grid_x grid_y", "W", "turbine shaft power by the single fit"),
-    "turbine_surface_physics": Entry(
-        "grid_x grid_y", "W", "turbine shaft power by the built-in physics"
-    ),
-    "stack_surface_x": Entry("grid_x", "kg/s", "hydrogen from the tank to the stack"),
-    "stack_surface_y": Entry("grid_y", "kg/s", "air to the stack"),
-    "stack_surface_fit": Entry("grid_x grid_y", "W", "stack electric power by the single fit"),
-    "stack_surface_physics": Entry(
-        "grid_x grid_y", "W", "stack electric power by the built-in physics"
-    ),
-}
-
-
-def dataset(values: Mapping[str, Any]) -> xr.Dataset:
-    variables = {}
-    for name, value in values.items():
-        entry, array = ENTRIES[name], np.asarray(value)
-        stored = array.astype(object) if array.dtype.kind == "U" else array
-        variables[name] = entry.dims.split(), stored, entry.attrs
-    return xr.Dataset(variables)
+        for name in names
+    }

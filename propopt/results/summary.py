@@ -1,5 +1,6 @@
 """The results as JSON and as a table of operating points."""
 
+import json
 import math
 from typing import Any
 
@@ -9,6 +10,7 @@ import xarray as xr
 
 from propopt.case.settings import CONFIGURATIONS
 from propopt.plant.quantities import QUANTITIES
+from propopt.results import schema
 from surrogatekit.common.headings import join_heading
 
 
@@ -47,6 +49,7 @@ def _configuration(one: xr.Dataset, crosschecked: bool) -> dict[str, Any]:
         status="status",
         message="message",
         method="method",
+        solved_by="solved_by",
         fuel_kg="fuel",
         paper_fuel_kg="paper_fuel",
         validated="validated",
@@ -55,6 +58,10 @@ def _configuration(one: xr.Dataset, crosschecked: bool) -> dict[str, Any]:
         rounds="rounds",
         simulator_calls="simulator_calls",
     )
+    described["solved_by"] = described["solved_by"] or None
+    described["warnings"] = schema.lines(one["warnings"].item())
+    if design := one["design"].item():
+        described["design"] = json.loads(design)
     described["points"] = [
         entries(row, name="point", fuel_flow_kg_s="fuel_flow", replay_power_w="replay_power")
         | {

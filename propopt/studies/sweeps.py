@@ -16,21 +16,11 @@ import xarray as xr
 from propopt.case.case import Case
 from propopt.case.fields import KELVIN_DIFFERENCE, parse, units_of
 from propopt.case.settings import CONFIGURATIONS, REFERENCES
-from propopt.methods.bench import Bench
-from propopt.methods.optimum import NoAnswer
-from propopt.methods.regions import REGIONS, region_of
-from propopt.methods.surrogates import Surrogates, prepare
-from propopt.physics.sizing import DesignError
-from propopt.physics.turbine import CONDITIONS
 from propopt.plant.components.base import digest
-from propopt.plant.engine import sizing_inputs
 from propopt.plant.legs import has_battery
 from propopt.results import schema
-from propopt.results.schema import ANSWERED
-from propopt.studies.answer import Answer, solve_configuration
 from propopt.studies.study import Progress, checked_components, code_version
-from propopt.studies.turbine_only import solve_turbine_only
-from propopt.studies.turns import taking_turns
+from propopt.studies.sweep_cells import KEPT, base_of, solve_line
 from surrogatekit.common.errors import InputError
 from surrogatekit.common.executors import InlineExecutor
 from surrogatekit.common.headings import join_heading
@@ -41,15 +31,6 @@ BATTERY_GRID: dict[str, Sequence[Any]] = {
     "battery.capacity": [f"{kwh} kWh" for kwh in (5, 15, 25.92, 40, 60, 80)],
     "battery.energy_density": [f"{density} kWh/kg" for density in (0.15, 0.25, 0.4, 0.6)],
 }
-_KEPT = (
-    "status",
-    "message",
-    "fuel",
-    "validated",
-    "max_model_error",
-    "replay_error",
-    "simulator_calls",
-)
 _CELLS_A_TASK = 10
 
 Cell = tuple[int, ...]
@@ -99,7 +80,7 @@ def sweep(
     if not tasks:
         return grid
     starting = {
-        name: executor.submit(_base, case, name) for name in dict.fromkeys(t[1] for t in tasks)
+        name: executor.submit(base_of, case, name) for name in dict.fromkeys(t[1] for t in tasks)
     }
     bases = {name: future.result() for name, future in starting.items()}
     if all(axis.field.startswith("battery.") for axis in axes):
@@ -108,7 +89,7 @@ def sweep(
 
     def record(row: int, line: list[Cell], outcomes: list[dict[str, Any]]) -> None:
         for cell, values in zip(line, outcomes, strict=True):
-            for key in values.keys() & _KEPT:
+            for key in values.keys() & KEPT:
                 grid[key].values[(row, *cell)] = values[key]
         save(grid)
         if progress is not None:
@@ -118,7 +99,7 @@ def sweep(
     try:
         for row, name, line in tasks:
             future = executor.submit(
-                _line, case, name, bases[name], [changes[cell] for cell in line]
+                solve_line, case, name, bases[name], [changes[cell] for cell in line]
             )
             if future.done():
                 record(row, line, future.result())
@@ -143,7 +124,7 @@ def with_relevant_configurations(case: Case, fields: Iterable[str]) -> Case:
 
 def table(grid: xr.Dataset) -> pd.DataFrame:
     """One row for each cell, in SI."""
-    frame = grid[list(_KEPT)].to_dataframe(dim_order=grid["fuel"].dims).reset_index()
+    frame = grid[list(KEPT)].to_dataframe(dim_order=grid["fuel"].dims).reset_index()
     headings = {dim: grid[dim].attrs["long_name"] for dim in grid.attrs["swept"].split()}
     return frame.rename(
         columns=lambda name: join_heading(
@@ -188,7 +169,7 @@ def _blank(case: Case, axes: Sequence[_Axis]) -> xr.Dataset:
     for axis in axes:
         attrs = {"long_name": axis.field, "units": axis.unit, "shown_units": axis.shown}
         grid.coords[axis.dim] = axis.dim, axis.values, attrs
-    for key in _KEPT:
+    for key in KEPT:
         fill = empty.get(key, np.nan)
         values = np.full(shape, fill, dtype=object if isinstance(fill, str) else None)
         grid[key] = dims, values, schema.ENTRIES[key].attrs
@@ -209,100 +190,7 @@ def _resume(grid: xr.Dataset, earlier: xr.Dataset, axes: Sequence[_Axis]) -> Non
     """Copy the cells that both grids have, so that a sweep can also be widened."""
     dims = ("configuration", *(axis.dim for axis in axes))
     shared = {dim: np.intersect1d(grid[dim].values, earlier[dim].values) for dim in dims}
-    for key in _KEPT:
+    for key in KEPT:
         grid[key].loc[shared] = earlier[key].sel(shared).values
     rows = shared["configuration"]
     grid["reference_fuel"].loc[rows] = earlier["reference_fuel"].sel(configuration=rows).values
-
-
-@dataclass(frozen=True)
-class _Base:
-    """What the unchanged case gives every cell to start from."""
-
-    surrogates: Surrogates | None = None
-    start: Any = None
-    fuel_without_battery: float = math.nan
-
-
-@taking_turns
-def _base(case: Case, name: str) -> _Base:
-    if name == "turbine-only":
-        return _Base()
-    try:
-        surrogates = None if case.study.method == "direct" else prepare(case, region_of(name))
-    except NoAnswer:
-        return _Base()
-    start = solve_configuration(case, name, surrogates, detailed=False).start
-    if not has_battery(name):
-        return _Base(surrogates, start)
-    plain = solve_configuration(case, REGIONS[region_of(name)][0], surrogates, detailed=False)
-    return _Base(surrogates, start, plain.values.get("fuel", math.nan))
-
-
-@taking_turns
-def _line(
-    case: Case, name: str, base: _Base, changes: list[dict[str, float]]
-) -> list[dict[str, Any]]:
-    """Each cell starts from its neighbour's answer; one that fails so is solved from scratch."""
-    solve = solve_turbine_only if name == "turbine-only" else _Walker(case, name, base).solve
-    outcomes = []
-    for change in changes:
-        try:
-            values = solve(case.replace(change)).values
-        except NoAnswer as reason:
-            values = {"status": "failed", "message": str(reason)}
-        except DesignError as reason:
-            values = {"status": "infeasible", "message": str(reason)}
-        outcomes.append({key: values[key] for key in values.keys() & _KEPT})
-    return outcomes
-
-
-class _Walker:
-    def __init__(self, case: Case, name: str, base: _Base) -> None:
-        self._name, self._surrogates, self._start = name, base.surrogates, base.start
-        self._fitted_for = _components_key(case)
-        self._bench: tuple[str, Bench] | None = None
-
-    def solve(self, case: Case) -> Answer:
-        method, key, calls = case.study.method, _components_key(case), 0
-        same = key == self._fitted_for
-        # Refinement corrects another engine's fits as it goes; a single fit cannot.
-        adaptable = method == "direct" or (method == "refined" and _all_callable(case))
-        if self._start is not None and (same or adaptable):
-            if self._bench is None or self._bench[0] != key:
-                fits = (
-                    self._surrogates
-                    if same or not self._surrogates
-                    else self._surrogates.without_runs()
-                )
-                self._bench = key, Bench(case, fits)
-            answer = self._attempt(case, self._start, self._bench[1])
-            if answer.values["status"] == "optimal" and not (
-                answer.at_edge and method == "surrogate"
-            ):
-                return answer
-            calls = answer.values.get("simulator_calls", 0)
-        self._bench = None
-        if method != "direct":
-            self._surrogates, self._fitted_for = prepare(case, region_of(self._name)), key
-        answer = self._attempt(case, None, None)
-        answer.values["simulator_calls"] = calls + answer.values.get("simulator_calls", 0)
-        return answer
-
-    def _attempt(self, case: Case, start: Any, bench: Bench | None) -> Answer:
-        answer = solve_configuration(
-            case, self._name, self._surrogates, start=start, bench=bench, detailed=False
-        )
-        if answer.values["status"] in ANSWERED:
-            self._start = answer.start
-        return answer
-
-
-def _all_callable(case: Case) -> bool:
-    return all(source.kind not in ("table", "surrogate") for _, source in case.components)
-
-
-def _components_key(case: Case) -> str:
-    """Equal where the components answer alike at every flight point, and are sampled alike."""
-    conditions = [[getattr(point, name) for name in CONDITIONS] for point in case.mission]
-    return digest(sizing_inputs(case), conditions, case.study)

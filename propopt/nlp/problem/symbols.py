@@ -30,9 +30,9 @@ def symbol(name: str, size: int = 1) -> ca.SX:
 
 
 def refuse_nan(field: str, expression: ca.SX) -> None:
-    steps = ca.Function("steps", [], [expression], {"allow_free": True})
-    constants = (k for k in range(steps.n_instructions()) if steps.instruction_id(k) == ca.OP_CONST)
-    if any(math.isnan(steps.instruction_constant(k)) for k in constants):
+    # CasADi has one node for NaN, and counts nodes far faster than we could visit them.
+    column = ca.vec(expression)
+    if ca.n_nodes(ca.vertcat(column, math.nan)) == ca.n_nodes(column):
         raise InputError(f"{field} holds a constant that is NaN. Check its data. {MATH_HINT}")
 
 

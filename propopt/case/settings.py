@@ -24,6 +24,10 @@ class Study(Section):
         min_length=1,
     )
     solver_time_limit: float = quantity(60.0, "s", "For one solve of the cross-check", gt=0, le=1e6)
+    condense: bool | Literal["auto"] = Field(
+        default="auto",
+        description="Merge rows into steady points: true | false | auto (all but tables of phases)",
+    )
     seed: int = quantity(0, "1", "Of the sampling and of the starts", ge=0, le=2**31 - 100)
     samples_per_term: float = quantity(
         3.0, "1", "Samples for each coefficient; a quarter more are held out", ge=1.5, le=200

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -41,11 +42,38 @@ def existing_file(path: PathLike) -> Path:
 def check_writable(path: PathLike) -> None:
     """Refuse a path that cannot be written, before the work that would fill it."""
     target = Path(os.path.realpath(path))
-    folder = next(parent for parent in (*target.parents, target) if parent.exists())
     if target.exists() and not target.is_file():
         raise InputError(f"{path} is a folder or a device. Give the path of a file to write.")
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
+    if folder := unwritable_folder(target.parent):
         raise InputError(f"{path} cannot be written: {folder} is not a writable folder.")
+
+
+def unwritable_folder(path: PathLike) -> Path | None:
+    """The folder, `path` or the nearest above it that exists, if nothing can be made in it."""
+    target = Path(os.path.realpath(path))
+    folder = next((above for above in (target, *target.parents) if above.exists()), target)
+    # On Windows os.access calls every folder writable, and tempfile, believing it, tries two
+    # billion names. So one file is tried, once.
+    probe = folder / f".{secrets.token_hex(4)}.tmp"
+    try:
+        probe.touch(exist_ok=False)
+    except OSError:
+        return folder
+    with suppress(OSError):
+        probe.unlink()
+    return None
+
+
+@contextmanager
+def staging_folder(parent: PathLike) -> Iterator[Path]:
+    """Yield a new folder in `parent`, which is removed with whatever is left in it."""
+    # tempfile's folders are for their owner alone, and on Windows files keep that when moved out.
+    folder = Path(parent, f"staging-{secrets.token_hex(4)}")
+    folder.mkdir(parents=True)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager
@@ -64,10 +92,10 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
             temporary.chmod(target.stat().st_mode)
         temporary.replace(target)
     except OSError as error:
-        raise InputError(
-            f"{path} cannot be written: {error.strerror or error}. "
-            "Check the folder, its permissions and its free space."
-        ) from error
+        cure = "Check the folder, its permissions and its free space."
+        if isinstance(error, PermissionError):
+            cure = "Close it if it is open in another program, and check the folder's permissions."
+        raise InputError(f"{path} cannot be written: {error.strerror or error}. {cure}") from error
     finally:
         with suppress(OSError):
             temporary.unlink()

@@ -1,10 +1,26 @@
 """The engine's parameters. Those marked (paper) are Perra, Pak et al.'s; the rest are assumed."""
 
-from typing import Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from propopt.case.fields import KELVIN_DIFFERENCE, Section, fraction, quantity
+
+LOWEST_GAS_TEMPERATURE = 200.0  # K, where the gas data end; colder hydrogen is warmed first
+
+
+class Switchable(Section):
+    """TOML has no null, so the word "none" switches off what a preset has set."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_none(cls, fields: Any) -> Any:
+        if not isinstance(fields, dict):
+            return fields
+        return {
+            name: None if isinstance(value, str) and value.strip().lower() == "none" else value
+            for name, value in fields.items()
+        }
 
 
 class Condition(Section):
@@ -40,6 +56,9 @@ class Turbine(Section):
     power_turbine_efficiency: float = fraction(0.89, "Isentropic, power turbine", ge=0.5, le=1)
     burner_loss: float = fraction(0.04, "Pressure lost in the burner", ge=0, le=0.3)
     stack_path_loss: float = fraction(0.04, "Pressure lost through the stack's path", ge=0, le=0.3)
+    real_path_loss: bool = Field(
+        default=False, description="Charge the path's real loss; a supplied turbine's is a limit"
+    )
     lpc_share: float = fraction(0.5, "LPC's share of log(pressure ratio)", ge=0.2, le=0.8)
     design_speed: float = fraction(0.97, "N1 at the design point", ge=0.5, le=1.2)
     design_surge: float = fraction(0.82, "Surge indicator at the design point", ge=0.5, le=0.95)
@@ -82,6 +101,11 @@ class Stack(Section):
         min_length=1,
         max_length=10,
     )
+    contact_resistance: float = quantity(
+        0.0, "ohm*m^2", "Of contacts and interconnects", shown="ohm*cm^2", ge=0, le=5e-4
+    )
+    pressure_loss: float = fraction(0.0, "On both sides; part of the real path loss", ge=0, le=0.2)
+    heat_capacity: float = quantity(450.0, "J/kg/K", "For heating it before flight", gt=0, le=5e3)
 
     @model_validator(mode="after")
     def _resistances_are_positive(self) -> Self:
@@ -99,6 +123,16 @@ class Exchanger(Section):
     fin_thickness: float = quantity(1e-4, "m", "Of the sheet", shown="mm", gt=0, le=0.002)
     strip_length: float = quantity(3.0e-3, "m", "Along the flow", shown="mm", gt=0, le=0.05)
     conductivity: float = quantity(22.0, "W/m/K", "Of the fins (a nickel alloy)", gt=0, le=2000)
+
+
+class Recuperator(Exchanger):
+    """The exchanger of the recuperated-turbine reference, between compressed air and exhaust."""
+
+    design_pressure_loss: float = fraction(0.04, "On the exhaust's side", ge=1e-3, le=0.15)
+    design_effectiveness: float = fraction(0.75, "At the design point", ge=0.1, le=0.95)
+    hot_area_ratio: float = quantity(
+        3.0, "1", "The thin exhaust's flow area over the air's", ge=1, le=10
+    )
 
 
 class Battery(Section):
@@ -123,16 +157,84 @@ class Battery(Section):
 class Aircraft(Section):
     """What the engine is installed in."""
 
-    mass: float = quantity(7766.0, "kg", "Without batteries", ge=100, le=1e6)
+    mass: float = quantity(7766.0, "kg", "At take-off, with plain turbines", ge=100, le=1e6)
+    payload: float = quantity(1984.0, "kg", "With plain turbines", ge=0, le=1e6)
     engines: int = quantity(2, "1", "Each carries one battery (paper)", ge=1, le=20)
+    weight_law: Literal["paper", "polar"] = Field(
+        default="paper", description="What added mass costs: paper (weight_penalty) | polar (span)"
+    )
     weight_penalty: float = quantity(
         1.08e-10, "N^-2", "Power grows by this times the rise in weight^2 (paper)", ge=0, le=1e-5
     )
+    span: float = quantity(17.64, "m", "Of the wing, for the polar", ge=1, le=150)
+    span_efficiency: float = fraction(0.8, "For the polar", ge=0.3, le=1.5)
+    propeller_efficiency: float = fraction(0.85, "For the polar", ge=0.3, le=1)
     electrical_efficiency: float = fraction(0.92, "From the bus to the shaft (paper)")
-    tank_temperature: float = quantity(300.0, "K", "Of the hydrogen fed (paper)", ge=200, le=600)
+    tank_temperature: float = quantity(
+        300.0, "K", "Of the hydrogen (paper); liquid at 1 atm is 20.3 K", ge=14, le=600
+    )
+    warmed_temperature: float = quantity(
+        300.0, "K", "To which the exhaust warms hydrogen from a tank below 200 K", ge=200, le=400
+    )
+
+    @property
+    def is_cryogenic(self) -> bool:
+        return self.tank_temperature < LOWEST_GAS_TEMPERATURE
+
+    @property
+    def delivery_temperature(self) -> float:
+        """Of the hydrogen that reaches the burner and the stack's exchanger."""
+        return self.warmed_temperature if self.is_cryogenic else self.tank_temperature
 
 
-class Limits(Section):
+class Masses(Switchable):
+    """What the parts of one engine weigh. Unless they are counted, only the battery has mass."""
+
+    counted: bool = Field(default=False, description="All parts' masses raise the power needed")
+    stack_specific_power: float = quantity(
+        1e3, "W/kg", "At the rated power density", shown="kW/kg", ge=20, le=1e6
+    )
+    stack_power_density: float = quantity(
+        1.2e4, "W/m^2", "At which the stack is rated", shown="W/cm^2", ge=100, le=1e6
+    )
+    motor_specific_power: float = quantity(5e3, "W/kg", "", shown="kW/kg", ge=100, le=1e6)
+    inverter_specific_power: float = quantity(19e3, "W/kg", "", shown="kW/kg", ge=100, le=1e6)
+    converter_specific_power: float = quantity(4e3, "W/kg", "", shown="kW/kg", ge=100, le=1e6)
+    turbine_base_mass: float = quantity(104.0, "kg", "Of a turbine of no power", ge=0, le=1e4)
+    turbine_mass_per_power: float = quantity(0.14e-3, "kg/W", "", shown="kg/kW", ge=0, le=0.01)
+    exchanger_density: float = quantity(8200.0, "kg/m^3", "Of fins and plates", ge=500, le=25e3)
+    plate_thickness: float = quantity(2e-4, "m", "Between layers", shown="mm", ge=0, le=0.005)
+    exchanger_casing: float = quantity(1.5, "1", "An exchanger over its bare core", ge=1, le=10)
+    tank_efficiency: float = fraction(0.6, "Hydrogen over hydrogen and tank", ge=0.02, le=1)
+    hydrogen: float | None = quantity(
+        None, "kg", "Carried for one engine; none is what the mission burns", ge=0, le=1e6
+    )
+    plain_hydrogen: float | None = quantity(
+        None, "kg", "The same, for the plain turbine", ge=0, le=1e6
+    )
+
+
+def _size(unit: str, description: str, most: float, shown: str | None = None) -> Any:
+    return quantity(None, unit, description, shown=shown, gt=0, le=most)
+
+
+class Sizes(Switchable):
+    """Each takes the place of what the design point gives. `propopt size` finds the best."""
+
+    stack_area: float | None = _size("m^2", "Of all cells together", 1e6)
+    air_exchanger_area: float | None = _size("m^2", "Flow area of each side", 1e3)
+    air_exchanger_length: float | None = _size("m", "Along the flow", 20)
+    hydrogen_exchanger_area: float | None = _size("m^2", "Flow area of each side", 1e3)
+    hydrogen_exchanger_length: float | None = _size("m", "Along the flow", 20)
+    motor_power: float | None = _size("W", "Its rating", 1e9, "kW")
+    turbine_power: float | None = _size("W", "The hybrid's, at the design point", 1e9, "kW")
+    plain_turbine_power: float | None = _size("W", "That of turbine-only", 1e9, "kW")
+    recuperated_turbine_power: float | None = _size("W", "That of recuperated-turbine", 1e9, "kW")
+    recuperator_area: float | None = _size("m^2", "Flow area of the air's side", 1e3)
+    recuperator_length: float | None = _size("m", "Along the flow", 20)
+
+
+class Limits(Switchable):
     """What the optimiser has to respect at every flight point."""
 
     max_turbine_entry_temperature: float = quantity(1500.0, "K", "(paper)", ge=700, le=2100)
@@ -153,11 +255,27 @@ class Limits(Section):
     max_bypass: float = fraction(0.95, "Flow led around either exchanger", gt=0, lt=1)
     min_vane_angle: float = quantity(-5.0, "deg", "Both compressors", ge=-20, le=50)
     max_vane_angle: float = quantity(25.0, "deg", "", ge=-20, le=50)
+    max_peak_current_density: float | None = quantity(
+        None, "A/m^2", "Anywhere in the cell", shown="A/cm^2", ge=100, le=1e6
+    )
+    max_stack_outlet_temperature: float | None = quantity(None, "K", "", ge=750, le=1800)
+    max_motor_load: float | None = quantity(None, "1", "Its power over its rating", gt=0, le=10)
+    max_battery_specific_power: float | None = quantity(
+        None, "W/kg", "Charging or discharging", shown="kW/kg", ge=20, le=1e6
+    )
 
     @model_validator(mode="after")
-    def _ranges_are_open(self) -> Self:
+    def _ranges_are_ordered(self) -> Self:
         for name in ("stack_inlet_temperature", "cell_voltage", "bleed_fraction", "vane_angle"):
             low, high = getattr(self, f"min_{name}"), getattr(self, f"max_{name}")
-            if low >= high:
-                raise ValueError(f"min_{name} ({low:g}) must be below max_{name} ({high:g}).")
+            if low > high:
+                raise ValueError(
+                    f"min_{name} ({low:g}) must be below max_{name} ({high:g}), or equal to fix it."
+                )
+        hottest, coolest = self.max_stack_outlet_temperature, self.min_stack_inlet_temperature
+        if hottest is not None and hottest <= coolest:
+            raise ValueError(
+                f"max_stack_outlet_temperature ({hottest:g}) must be above "
+                f"min_stack_inlet_temperature ({coolest:g}), for the stack heats its gases."
+            )
         return self

@@ -15,20 +15,31 @@ from propopt.plant.quantities import COLUMN, OUTPUTS, VARIABLES
 
 
 def sized_engine(case: Case) -> Engine:
-    return size_hybrid(*sizing_inputs(case))
+    exchangers, aircraft = (case.air_exchanger, case.hydrogen_exchanger), case.aircraft
+    fed = aircraft.electrical_efficiency, aircraft.delivery_temperature
+    return size_hybrid(case.design, case.turbine, case.stack, *exchangers, *fed)
 
 
 def sizing_inputs(case: Case) -> tuple[Any, ...]:
-    """All that the built-in components depend on."""
+    """All that the built-in components depend on, for a hash.
+
+    Stored fits are found by that hash, so a later field enters it only when it is in use.
+    """
     return (
         case.design,
-        case.turbine,
-        case.stack,
+        case.turbine.model_dump(exclude=_unused(case.turbine, "real_path_loss")),
+        case.stack.model_dump(
+            exclude={"heat_capacity", *_unused(case.stack, "contact_resistance", "pressure_loss")}
+        ),
         case.air_exchanger,
         case.hydrogen_exchanger,
         case.aircraft.electrical_efficiency,
-        case.aircraft.tank_temperature,
+        case.aircraft.delivery_temperature,
     )
+
+
+def _unused(section: Any, *names: str) -> set[str]:
+    return {name for name in names if not getattr(section, name)}
 
 
 def conditions(legs: Sequence[Leg]) -> Array:

@@ -3,7 +3,10 @@
 import hashlib
 import json
 import math
+import os
 import platform
+import shutil
+import tempfile
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -18,12 +21,14 @@ import numpy as np
 import xarray as xr
 
 from surrogatekit.common.errors import InputError
-from surrogatekit.common.files import PathLike, atomic_path, existing_file
+from surrogatekit.common.files import PathLike, atomic_path, existing_file, unwritable_folder
 from surrogatekit.common.limits import MAX_NETCDF_BYTES, check_limit
 from surrogatekit.storage import cf
 
 _SIGNATURES = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 CHECKSUM = "content_sha256"
+# The newest format version of each kind that has gone beyond the first.
+_NEWEST_VERSION = {"model": 2}
 
 # The NetCDF library is not thread-safe, even on different files.
 _LOCK = threading.RLock()
@@ -33,8 +38,10 @@ _SEAL = b"\nfile_sha256="
 _SEAL_LENGTH = len(_SEAL) + 64
 _LIBRARIES = ("propopt", "numpy", "scipy", "xarray", "netCDF4", "smt", "clarabel")
 _LIBRARY_ERRORS = (OSError, RuntimeError, ValueError, KeyError, IndexError, AttributeError)
+_ACDD_ATTRIBUTES = ("creator_name", "license")
 _COMPRESS_ABOVE_BYTES = 32_000
 _BYTES_PER_TEXT = 16
+_READ_AHEAD_BYTES = 8_192
 
 
 def write(dataset: xr.Dataset, path: PathLike, kind: str, version: int = 1) -> None:
@@ -43,10 +50,11 @@ def write(dataset: xr.Dataset, path: PathLike, kind: str, version: int = 1) -> N
     size = sum(v.values.size * _item_bytes(v.values.dtype) for v in variables.values())
     check_limit(str(path), size, "bytes of data", MAX_NETCDF_BYTES, "Save it in parts.")
     now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    is_attributed = not dataset.attrs.keys().isdisjoint(_ACDD_ATTRIBUTES)
     attrs = cf.encode_attributes(
         {key: value for key, value in dataset.attrs.items() if key != CHECKSUM}
         | {
-            "Conventions": "CF-1.11",
+            "Conventions": "CF-1.11, ACDD-1.3" if is_attributed else "CF-1.11",
             "title": dataset.attrs.get("title") or f"surrogatekit {kind}",
             "history": dataset.attrs.get("history") or f"{now} written by surrogatekit",
             "file_kind": kind,
@@ -57,7 +65,7 @@ def write(dataset: xr.Dataset, path: PathLike, kind: str, version: int = 1) -> N
     attrs[CHECKSUM] = _checksum(variables, attrs)
     with atomic_path(path) as temporary:
         try:
-            with _LOCK, netCDF4.Dataset(temporary, "w") as file:
+            with _ascii_path(temporary) as name, _LOCK, netCDF4.Dataset(name, "w") as file:
                 _fill(file, variables, attrs)
         except RuntimeError as error:
             raise OSError(str(error)) from error
@@ -67,11 +75,11 @@ def write(dataset: xr.Dataset, path: PathLike, kind: str, version: int = 1) -> N
             raw.write(seal)
 
 
-def read(path: PathLike, kind: str | None, newest_version: int = 1) -> xr.Dataset:
+def read(path: PathLike, kind: str | None) -> xr.Dataset:
     """Load a whole file after checking it. A `kind` of None accepts every kind."""
     with open_netcdf(path) as file:
         attrs = _attributes(file)
-        _check_identity(path, attrs, kind, newest_version)
+        _check_identity(path, attrs, kind)
         file.set_auto_maskandscale(False)
         variables = {
             name: cf.Stored(variable.dimensions, _values(variable), _attributes(variable))
@@ -98,9 +106,13 @@ def open_netcdf(path: PathLike) -> Iterator[netCDF4.Dataset]:
             f"{path} is {'not a NetCDF file' if size else 'empty'}. "
             "Give a .nc file that surrogatekit or propopt wrote."
         )
+    # An absolute path cannot be taken for the address of a server.
+    name, content = str(file.resolve()), None
     try:
-        # An absolute path cannot be taken for the address of a server.
-        with _LOCK, netCDF4.Dataset(file.resolve()) as opened:
+        if not name.isascii():
+            # The library reads ahead, and refuses to pass the end of what is in memory.
+            name, content = "table.nc", file.read_bytes() + bytes(_READ_AHEAD_BYTES)
+        with _LOCK, netCDF4.Dataset(name, memory=content) as opened:
             unpacked = sum(
                 math.prod(v.shape) * _item_bytes(v.dtype) for v in opened.variables.values()
             )
@@ -128,7 +140,26 @@ def library_versions() -> str:
     return ", ".join(versions)
 
 
-def _check_identity(path: PathLike, attrs: dict[str, Any], kind: str | None, newest: int) -> None:
+@contextmanager
+def _ascii_path(path: Path) -> Iterator[Path]:
+    """Where the library is to write `path`. It fails on other names, by system and code page."""
+    if str(path).isascii():
+        yield path
+        return
+    # On Windows the temporary folder has the user's name in it, and the public one has not.
+    folders = (tempfile.gettempdir(), os.environ.get("PUBLIC"), "/tmp")
+    usable = (f for f in folders if f and f.isascii() and Path(f).is_dir())
+    folder = next((f for f in usable if not unwritable_folder(f)), None)
+    if folder is None:
+        yield path
+        return
+    with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as scratch:
+        yield Path(scratch, "written.nc")
+        # Moved, the file would keep the scratch folder's owner-only rights.
+        shutil.copyfile(Path(scratch, "written.nc"), path)
+
+
+def _check_identity(path: PathLike, attrs: dict[str, Any], kind: str | None) -> None:
     found, version = attrs.get("file_kind"), attrs.get("format_version")
     if not isinstance(found, str) or version is None:
         raise InputError(
@@ -137,6 +168,7 @@ def _check_identity(path: PathLike, attrs: dict[str, Any], kind: str | None, new
         )
     if kind is not None and found != kind:
         raise InputError(f'{path} is a "{found}" file. Give a "{kind}" file here.')
+    newest = _NEWEST_VERSION.get(found, 1)
     if not isinstance(version, int) or version > newest:
         raise InputError(
             f"{path} has format version {version}, which is newer than this release can read "

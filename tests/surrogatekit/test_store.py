@@ -1,6 +1,8 @@
+import os
 import signal
 import subprocess
 import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -163,11 +165,11 @@ def test_foreign_newer_and_wrong_files_are_refused(model, tmp_path):
     model.save(tmp_path / "model.nc")
     model.save(tmp_path / "newer.nc")
     with netCDF4.Dataset(tmp_path / "newer.nc", "a") as file:
-        file.format_version = 2
+        file.format_version = 3
     messages = {
         "foreign.nc": "not one that surrogatekit",
         "text.nc": "not a NetCDF file",
-        "newer.nc": "version 2, which is newer",
+        "newer.nc": "version 3, which is newer",
         "modle.nc": 'Did you mean "model.nc"',
         "": "is a folder",
     }
@@ -212,3 +214,34 @@ def test_threads_can_save_and_load_at_once(tmp_path):
 
     with ThreadPoolExecutor(8) as pool:
         assert list(pool.map(round_trip, range(32))) == list(range(32))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Jürgen 燃料",
+        pytest.param(
+            b"J\xfcrgen", marks=pytest.mark.skipif(sys.platform != "linux", reason="Latin-1 names")
+        ),
+    ],
+)
+def test_a_folder_whose_name_is_not_ascii(name, tmp_path, monkeypatch):
+    folder, real = tmp_path / os.fsdecode(name), netCDF4.Dataset
+
+    def as_on_windows(path, *arguments, **options):
+        if not str(path).isascii():
+            raise PermissionError(13, "Permission denied")
+        return real(path, *arguments, **options)
+
+    folder.mkdir()
+    xr.Dataset({"x": ("run", [1.0, 2.0])}).to_netcdf(tmp_path / "old.nc", format="NETCDF3_CLASSIC")
+    (tmp_path / "old.nc").rename(folder / "old.nc")
+    monkeypatch.setattr(netCDF4, "Dataset", as_on_windows)
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    monkeypatch.setenv("PUBLIC", str(tmp_path))
+    sk.save({"z": [1.0], "a": [2.0]}, folder / "é.nc")
+    assert [(n, c.item()) for n, c in sk.load(folder / "é.nc").items()] == [("z", 1), ("a", 2)]
+    assert sorted(path.name for path in folder.iterdir()) == ["old.nc", "é.nc"]
+    assert (folder / "é.nc").stat().st_mode == (folder / "old.nc").stat().st_mode
+    monkeypatch.undo()
+    assert sk.read_table(folder / "old.nc")["x"].values.tolist() == [1, 2]

@@ -1,8 +1,10 @@
 """The one form that a DataFrame, a Dataset or a dict takes inside the package."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -85,20 +87,24 @@ def take_columns(
     source = str(attrs.get("source_file", unnamed))
     found, found_units = {}, {}
     for name in keys if names is None else names:
-        heading = name if name in keys else _find_heading(name, keys, source)
+        heading = name if name in keys else _find_heading(name, table, keys, source)
         key = keys[heading]
         column = table.variables[key] if isinstance(table, xr.Dataset) else table[key]
         unit = ""
         if isinstance(column, xr.Variable | xr.DataArray):
             unit = str(column.attrs.get("units", ""))
         elif type(column).__module__.startswith("pint"):
-            column, unit = column.magnitude, f"{column.units:~C}"
+            # Pint's symbol "nm" has one meaning there and two here.
+            unit = re.sub(r"\bnm\b", "nanometer", f"{column.units:~C}")
+            column = column.magnitude
         found[name] = column
         found_units[name] = (unit or (split_heading(heading).unit if heading != name else "")) or (
             units or {}
         ).get(name, "")
     if not found:
         raise InputError(f"{source} has no columns. Give at least one.")
+    if isinstance(table, Mapping) and not isinstance(table, xr.Dataset):
+        found = _paired_by_labels(_paired_by_index(found, table, source), source)
     arrays, dims = _broadcast(found, source)
     values = {name: array.reshape(-1) for name, array in zip(found, arrays, strict=True)}
     return Columns(values, found_units, source, arrays[0].shape, dims, attrs)
@@ -149,11 +155,14 @@ def _is_column(table: xr.Dataset, key: Any) -> bool:
     return not np.array_equal(table.variables[key].values, np.arange(table.sizes[ROW]))
 
 
-def _find_heading(name: str, headings: Iterable[str], source: str) -> str:
-    """Match "T" to a column that is still called "T [K]"."""
+def _find_heading(name: str, table: Table, headings: Mapping[str, Any], source: str) -> str:
+    """Match "T" to a column that is still called "T [K]", and "T/K" to one that no longer is."""
     matches = [heading for heading in headings if tidy_heading(name) in _spellings(heading)]
     if len(matches) == 1:
         return matches[0]
+    bare, unit, _ = split_heading(name)
+    if isinstance(table, xr.Dataset) and bare in table and table[bare].attrs.get("units") == unit:
+        return bare
     raise InputError(
         f'{source} has no column "{name}".{suggest(name, headings)} '
         f"Its columns are {quoted(headings, most=30)}."
@@ -162,6 +171,46 @@ def _find_heading(name: str, headings: Iterable[str], source: str) -> str:
 
 def _spellings(heading: str) -> tuple[str, str]:
     return tidy_heading(heading), split_heading(tidy_heading(heading)).name
+
+
+def _paired_by_index(
+    found: dict[str, Any], table: Mapping[str, Any], source: str
+) -> dict[str, Any]:
+    """Put Series on one index, in the order that a DataFrame of the whole table would have."""
+    series = {name: column for name, column in found.items() if isinstance(column, pd.Series)}
+    indexes = [column.index for column in table.values() if isinstance(column, pd.Series)]
+    if not series or all(index.equals(indexes[0]) for index in indexes):
+        return found
+    own = [column.index for column in series.values()]
+    unlabelled = [name for name in found if name not in series and np.ndim(found[name])]
+    repeated = [name for name in series if series[name].index.has_duplicates]
+    if unlabelled or repeated:
+        if all(index.equals(own[0]) for index in own):
+            return found
+        fault = f"{quoted(unlabelled)} has none" if unlabelled else f"{quoted(repeated)} repeats"
+        raise InputError(
+            f"{source}: the indexes of the columns differ, and {fault}, so their rows cannot be "
+            "paired. Give every column the same index."
+        )
+    # Inputs and outputs may be taken in separate calls, which must agree on the order.
+    every = reduce(pd.Index.union, [index.unique() for index in indexes])
+    index = every[every.isin(reduce(pd.Index.union, own))]
+    return found | {name: column.reindex(index) for name, column in series.items()}
+
+
+def _paired_by_labels(found: dict[str, Any], source: str) -> dict[str, Any]:
+    """Put DataArrays on the same coordinates, as a Dataset of them would."""
+    arrays = {name: column for name, column in found.items() if isinstance(column, xr.DataArray)}
+    if sum(bool(array.indexes) for array in arrays.values()) < 2:
+        return found
+    try:
+        aligned = xr.align(*arrays.values(), join="outer", copy=False)
+    except ValueError as error:
+        raise InputError(
+            f"{source}: the rows of the columns cannot be paired ({error}). "
+            "Give every column the same coordinates."
+        ) from None
+    return found | dict(zip(arrays, aligned, strict=True))
 
 
 def _broadcast(found: dict[str, Any], source: str) -> tuple[list[np.ndarray], tuple[str, ...]]:

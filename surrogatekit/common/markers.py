@@ -9,8 +9,8 @@ _HUGE = 1e30
 _FAR = 3
 _COUNTER = re.compile(
     r"(?i)(?:|#|nr?\.?\s?[o°]\.?|nr\.?|i|idx|index|unnamed: 0|column_1|level_0"
-    r"|(?:.*[ _.-])?id|(?:run|case|row|sample|point|eval(?:uation)?|trial|test|design|exp(?:eriment)?"
-    r"|iter(?:ation)?|record|scan|job|sim(?:ulation)?|std)s?"
+    r"|(?:.*[ _.-])?id|(?:run|case|row|sample|point|eval(?:uation)?|trial|test|design"
+    r"|exp(?:eriment)?|iter(?:ation)?|record|scan|job|sim(?:ulation)?|std)s?"
     r"(?:[ _.-]?(?:id|no\.?|nr\.?|num(?:ber)?|#|index|idx|order))?)"
 )
 
@@ -49,6 +49,8 @@ def _stands_apart(marker: float, others: np.ndarray, column: np.ndarray) -> bool
     """`others` are the column's other values, sorted."""
     gap = min(abs(marker - others[0]), abs(marker - others[-1]))
     if marker < 0 <= others[0]:
+        if marker <= -99:
+            return True
         # The one negative value may be the first level of a sweep, as in -1, 0, 1, 2.
         is_level = gap <= others[1] - others[0] and (column[0] == marker or others[0] == 0)
         return not is_level and (marker != -1 or others[0] > 0)

@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from surrogatekit.common.errors import InputError
+from surrogatekit.storage.udunits import to_udunits
 
 
 @dataclass(frozen=True)
@@ -39,24 +40,6 @@ _RESERVED = {
     *("dtype", "original_name", "original_units", "extra_attributes", "text_encoding"),
     *("original_dimensions", "CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"),
 }
-# Spellings that mean the same to UDUNITS, CF's unit library, as they do to us.
-_UDUNIT = (
-    r"(?:[kMGmcu]?(?:m|g|s|A|K|mol|N|Pa|J|W|V|Hz|L|bar)|hPa|min|h|ft|lb|lbf|psi|hp|ohm|rad"
-    r"|degree|degC|degF|degR|percent)(?:\^?-?[1-4])?"
-)
-_UDUNITS = re.compile(rf"1|%|(?:1/)?{_UDUNIT}(?:[ *]{_UDUNIT})*(?:/{_UDUNIT})*")
-_UDUNITS_SPELLINGS = {
-    "-": "1",
-    "deg": "degree",
-    "°C": "degC",
-    "°F": "degF",
-    "lbm": "lb",
-    "lbm/s": "lb/s",
-    "psia": "psi",
-    "kWh": "kW h",
-    "kWh/kg": "kW h/kg",
-    "Wh/kg": "W h/kg",
-}
 
 
 def encode(dataset: xr.Dataset) -> dict[str, Stored]:
@@ -69,8 +52,7 @@ def encode(dataset: xr.Dataset) -> dict[str, Stored]:
         values, attrs = _encode_values(name, variable.values)
         given = {"long_name": str(name), **variable.attrs}
         if isinstance(unit := given.get("units"), str):
-            spelling = _UDUNITS_SPELLINGS.get(unit, unit)
-            if _UDUNITS.fullmatch(spelling) and not re.search(r"deg[CFR].|.deg[CFR]", spelling):
+            if unit and (spelling := to_udunits(unit)):
                 attrs["units"] = spelling
             if unit and attrs.get("units") != unit:
                 attrs["original_units"] = unit

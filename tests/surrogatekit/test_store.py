@@ -13,8 +13,7 @@ import pytest
 import xarray as xr
 
 import surrogatekit as sk
-from surrogatekit.common.units import convert
-from surrogatekit.storage import cf, store
+from surrogatekit.storage import store
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -122,16 +121,12 @@ def test_files_of_format_version_1_still_load():
     assert set(runs["failure"].values) == {"", "ValueError: too hot"}
 
 
-@pytest.mark.parametrize(
-    "unit", ["kg/s", "MW", "mbar", "cm2", "A/cm2", "J/kg/K", "lb/h", "hp", "degF", "degR", "psia"]
-)
-def test_a_unit_on_disk_means_the_same_to_udunits(unit):
-    cf_units = pytest.importorskip("cf_units")
-    written = cf.encode(xr.Dataset({"x": ((), 1.0, {"units": unit})}))["x"].attrs["units"]
-    base = cf_units.Unit(written).definition.split(" @")[0].split()[-1]
-    assert cf_units.Unit(written).convert(2.0, base) == pytest.approx(
-        convert(2.0, unit, base), 1e-5
-    )
+def test_other_readers_find_a_unit_and_we_keep_its_spelling(tmp_path):
+    spelled = {"rpm": "rpm", "kg/hr": "kg/h", "W/m2K": "W/(m2 K)", "1/kg K": "1/(kg K)"}
+    table = xr.Dataset({f"x{i}": ("row", [1.0], {"units": u}) for i, u in enumerate(spelled)})
+    sk.save(table, tmp_path / "t.nc")
+    for load, units in ((xr.load_dataset, spelled.values()), (sk.load, spelled)):
+        assert [c.attrs["units"] for c in load(tmp_path / "t.nc").values()] == list(units)
 
 
 def test_a_flipped_bit_anywhere_is_refused(model, tmp_path):

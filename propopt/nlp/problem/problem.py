@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from propopt.nlp.problem import checks
+from propopt.nlp.problem import checks, relations, symbols
 from propopt.nlp.problem.copies import Copies
 from propopt.nlp.problem.graph import Graph, Part
 from propopt.nlp.problem.instance import Instance
@@ -80,7 +80,7 @@ class Problem:
             raise InputError(
                 f'Parameter "{name}" has shape {values.shape}. Give a number or a flat list.'
             )
-        symbol = ca.SX.sym(name, values.size)
+        symbol = symbols.symbol(name, values.size)
         self._parameters[name] = self._ledger.parameters.extend(values.ravel()), symbol
         self._graph = None
         return ca.SX(symbol)
@@ -100,16 +100,10 @@ class Problem:
         if name is None:
             name = f"constraint {len(ledger.equality) + 1}"
         checks.name_of("constraint", name)
-        if not isinstance(relation, ca.SX):
-            raise InputError(
-                f'Constraint "{name}" is a {type(relation).__name__}. '
-                "Give a relation in this problem's variables, such as x + y <= 1."
-            )
         size = checks.positive(f'The scale of constraint "{name}"', scale)
-        rows = [checks.residual(name, row) for row in ca.densify(relation).elements()]
-        names = [name] if len(rows) == 1 else [f"{name}[{i}]" for i in range(len(rows))]
-        ledger.constraints.extend(names, [str(unit)] * len(rows))
-        for residual, equality in rows:
+        rows = relations.rows(name, relation)
+        ledger.constraints.extend([row.name for row in rows], [str(unit)] * len(rows))
+        for _, residual, equality in rows:
             ledger.g_scale.extend(size)
             self._residuals[int(ledger.equality.extend(equality))] = residual
         self._graph = None
@@ -197,7 +191,7 @@ class Problem:
 
     def _symbol(self, place: int) -> ca.SX:
         if place not in self._symbols:
-            self._symbols[place] = ca.SX.sym(self._ledger.variables.ordered[place])
+            self._symbols[place] = symbols.symbol(self._ledger.variables.ordered[place])
             self._graph = None
         # A copy, so that assigning into it cannot alter ours.
         return ca.SX(self._symbols[place])

@@ -56,3 +56,4 @@ class Result:
     version: str = field(repr=False)
     log: str = field(repr=False)
     _point: Point = field(repr=False)
+    _gap: float = field(default=0.0, repr=False)  # How far the objective may be from the optimum.

@@ -11,6 +11,7 @@ from surrogatekit.common.errors import suggest
 Method = Literal["surrogate", "refined", "direct"]
 CONFIGURATIONS = ("baseline", "battery", "bypass", "battery-bypass")
 REFERENCES = ("turbine-only", "constant-hybridization")
+ON_REQUEST = ("recuperated-turbine",)  # references that the default study leaves out
 
 
 class Study(Section):
@@ -49,7 +50,7 @@ class Study(Section):
     @field_validator("configurations")
     @classmethod
     def _known(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        known = CONFIGURATIONS + REFERENCES
+        known = CONFIGURATIONS + REFERENCES + ON_REQUEST
         for name in names:
             if name not in known:
                 hint = suggest(name, known)

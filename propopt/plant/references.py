@@ -1,0 +1,87 @@
+"""Engines without a fuel cell, to compare the hybrid with."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from propopt.case.case import Case
+from propopt.physics.balances import Array, Balances, Values
+from propopt.physics.gas import Scalar
+from propopt.physics.sizing import size_turbine_only
+from propopt.physics.turbine import CONDITIONS
+from propopt.plant.columns import Columns
+from propopt.plant.coupling import POWER_BALANCE, Relation
+from propopt.plant.plant import Plant
+from propopt.plant.quantities import QUANTITIES, Interface
+
+_LIMITED = ("turbine_entry_temperature", "spool_speed", "lpc_surge", "hpc_surge")
+REFERENCE_TURBINE = Interface(
+    "reference_turbine",
+    ("total_hydrogen", "lpc_vane", "hpc_vane"),
+    ("shaft_power", *_LIMITED),
+    CONDITIONS,
+)
+
+
+class TurbineOnly(Plant):
+    """The hybrid's cycle, sized to give all the power. Its shaft also carries the auxiliaries."""
+
+    is_reference = True
+
+    def __init__(self, case: Case, configuration: str) -> None:
+        super().__init__(case, configuration)
+        interface = REFERENCE_TURBINE
+        if self.source(interface).kind == "built-in":  # which has more to tell than we need
+            more = "compressor_temperature", "compressor_pressure"
+            interface = replace(interface, outputs=interface.outputs + more)
+        self.interfaces = (interface,)
+        self.variables = self.controls = interface.inputs
+
+    def couple(
+        self, x: Values, y: Values, data: Values
+    ) -> tuple[list[Relation], dict[str, Scalar]]:
+        power, fuel = y["shaft_power"], x["total_hydrogen"]
+        relations = [
+            Relation(POWER_BALANCE, power, data["required_power"], "W", self.typical("power"))
+        ]
+        for name in _LIMITED:
+            unit, label = QUANTITIES[name]
+            limit = data[f"max_{name}"]
+            relations.append(Relation(label, y[name], limit, unit, self.typical(name), True))
+        return relations, {"fuel_flow": fuel, "burner_hydrogen": fuel, "delivered_power": power}
+
+    def data(self) -> Mapping[str, ArrayLike]:
+        return {
+            "required_power": [point.power + point.aux_power for point in self.case.mission],
+            **{f"max_{name}": getattr(self.case.limits, f"max_{name}") for name in _LIMITED},
+        }
+
+    def bounds(self) -> Mapping[str, tuple[float, float]]:
+        limits, fuel = self.case.limits, self.typical("total_hydrogen")
+        vanes = limits.min_vane_angle, limits.max_vane_angle
+        return {"total_hydrogen": (fuel / 1e3, fuel * 20), "lpc_vane": vanes, "hpc_vane": vanes}
+
+    def physics(self, coarse: bool = False) -> Mapping[str, Balances]:
+        case = self.case
+        model = size_turbine_only(case.design, case.turbine, case.aircraft.delivery_temperature)
+        return {self.interfaces[0].name: model}
+
+    def physics_key(self) -> tuple[object, ...]:
+        return self.case.design, self.case.turbine, self.case.aircraft.delivery_temperature
+
+    def constants(self) -> Mapping[str, float]:
+        fed = self.case.aircraft.delivery_temperature
+        no_stack = dict.fromkeys(("steam", "bleed_fraction", "return_air"), 0.0)
+        return no_stack | {"fuel_temperature": fed, "return_air_temperature": fed}
+
+    def guess(self, data: Columns, shares: Array, outputs: Callable[[Columns], Columns]) -> Columns:
+        """Near the design loading for the altitude; the shares place the vanes."""
+        low, high = self.bounds()["lpc_vane"]
+        thinning = np.exp(-data["altitude"] / 8000)
+        return {
+            "total_hydrogen": 2.5e-8 * self.case.design.power * thinning,
+            "lpc_vane": np.full_like(thinning, low + shares[0] * (high - low)),
+            "hpc_vane": np.full_like(thinning, low + 0.6 * shares[2] * (high - low)),
+        }

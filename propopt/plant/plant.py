@@ -48,7 +48,7 @@ class Plant(ABC):
 
     @abstractmethod
     def data(self) -> Mapping[str, ArrayLike]:
-        """The numbers that `couple` takes, required_power among them: one, or one for each point."""
+        """What `couple` takes, required_power among it: a number, or one for each point."""
 
     @abstractmethod
     def bounds(self) -> Mapping[str, tuple[float, float]]:

@@ -1,11 +1,8 @@
 """A campaign: every row of a table through a simulator, with failures recorded."""
 
-import inspect
-import math
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from queue import SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -17,17 +14,13 @@ from surrogatekit.common.errors import InputError, advise, quoted, suggest
 from surrogatekit.common.executors import ONE_THREAD, check_workers
 from surrogatekit.common.files import PathLike
 from surrogatekit.common.headings import split_heading
-from surrogatekit.common.loading import LoadedFunction
-from surrogatekit.common.worker import WorkerDied
+from surrogatekit.evaluation.calling import batches, check_call, describe
+from surrogatekit.evaluation.dispatching import outcomes
 from surrogatekit.evaluation.journal import Journal, open_journal
-from surrogatekit.evaluation.program import Program
 from surrogatekit.evaluation.runs import Batch, Outcome, Runner
 
 Progress = Callable[[int, int], object]
 
-_LARGEST_BATCH = 10_000
-_BATCHES_WHEN_PARALLEL = 32
-_QUEUED_BATCHES = 2_000
 _ABOUT_THE_PLAN_FILE = ("source_file", "history", "library_versions")
 
 
@@ -57,15 +50,17 @@ def evaluate(
     units: units of the outputs, and of inputs that carry none.
     """
     inputs = take_columns(table, units=units)
-    _check_call(simulator, inputs)
-    if time_limit is not None and not 0 < time_limit < 1e9:
-        raise InputError(f"The time limit is {time_limit}. Give a positive number of seconds.")
+    if FAILURE in inputs.values:
+        raise InputError(
+            f'{inputs.source} has a column "{FAILURE}", so it holds results. Give only the inputs.'
+        )
+    check_call(simulator, list(inputs.values), time_limit)
     if workers is not None and executor is not None:
         raise InputError("Both workers and an executor were given. Give one of them.")
     isolated = workers is not None or time_limit is not None
     environment = ONE_THREAD if workers is not None and check_workers(workers) > 1 else None
     runner = Runner(simulator, vectorized, isolated, time_limit, environment)
-    name = _describe(simulator)
+    name = describe(simulator)
     results = _Results(inputs)
 
     with ExitStack() as stack:
@@ -79,9 +74,11 @@ def evaluate(
         if isolated:
             stack.callback(runner.stop)
         report(results.done, inputs.rows)
-        batches = _batches(pending, vectorized, parallel=executor is not None)
-        outcomes = stack.enter_context(_outcomes(runner, inputs, batches, executor))
-        for rows, outcome in outcomes:
+        jobs = (
+            (rows, runner, _batch(inputs, rows))
+            for rows in batches(pending, vectorized, parallel=executor is not None)
+        )
+        for rows, outcome in stack.enter_context(outcomes(jobs, executor)):
             if journal is not None:
                 journal.add(_batch(inputs, rows), outcome)
             results.add(rows, outcome)
@@ -181,92 +178,8 @@ def _is_echo(output: np.ndarray, given: np.ndarray) -> bool:
     return given.dtype.kind in "fiub" and np.allclose(output, given, rtol=1e-5, atol=0)
 
 
-def _check_call(simulator: Callable[..., Any], inputs: Columns) -> None:
-    if not callable(simulator):
-        raise InputError(f"The simulator is {simulator!r:.60}. Give a function or a Program.")
-    if FAILURE in inputs.values:
-        raise InputError(
-            f'{inputs.source} has a column "{FAILURE}", so it holds results. Give only the inputs.'
-        )
-    try:
-        signature = inspect.signature(simulator)
-    except (TypeError, ValueError):
-        return
-    try:
-        signature.bind(**inputs.values)
-    except TypeError as error:
-        raise InputError(
-            f"The simulator takes ({', '.join(signature.parameters)}), but the columns are "
-            f"{quoted(inputs.values)}: {error}. Make the names match."
-        ) from None
-
-
-def _describe(simulator: Callable[..., Any]) -> str:
-    if isinstance(simulator, Program):
-        return repr(simulator)
-    if isinstance(simulator, LoadedFunction):
-        return f"{simulator.reference} (sha256 {simulator.source_sha256[:12]})"
-    return str(getattr(simulator, "__qualname__", type(simulator).__qualname__))
-
-
-def _batches(rows: np.ndarray, vectorized: bool, *, parallel: bool) -> Iterator[np.ndarray]:
-    size = 1
-    if vectorized:
-        share = math.ceil(len(rows) / (_BATCHES_WHEN_PARALLEL if parallel else 1))
-        size = min(max(share, 1), _LARGEST_BATCH)
-    return (rows[start : start + size] for start in range(0, len(rows), size))
-
-
 def _batch(inputs: Columns, rows: np.ndarray) -> Batch:
     return {name: values[rows] for name, values in inputs.values.items()}
-
-
-@contextmanager
-def _outcomes(
-    runner: Runner, inputs: Columns, batches: Iterator[np.ndarray], executor: Executor | None
-) -> Iterator[Iterator[tuple[np.ndarray, Outcome]]]:
-    """Batches with their outcomes, in the order in which they finish."""
-    running: dict[Future[Outcome], np.ndarray] = {}
-    finished: SimpleQueue[Future[Outcome]] = SimpleQueue()
-
-    def collect() -> tuple[np.ndarray, Outcome]:
-        future = finished.get()
-        rows = running.pop(future)
-        return rows, _outcome(future, len(rows))
-
-    def on(executor: Executor) -> Iterator[tuple[np.ndarray, Outcome]]:
-        for rows in batches:
-            future = executor.submit(runner, _batch(inputs, rows))
-            running[future] = rows
-            future.add_done_callback(finished.put)
-            while len(running) >= _QUEUED_BATCHES or not finished.empty():
-                yield collect()
-        while running:
-            yield collect()
-
-    try:
-        if executor is None:
-            yield ((rows, runner(_batch(inputs, rows))) for rows in batches)
-        else:
-            yield on(executor)
-    except BrokenExecutor as error:
-        raise InputError(
-            "A run crashed its process and broke the executor. Use workers= in place of the "
-            "executor: that records a crash as a failed run, and resumes from the checkpoint."
-        ) from error
-    finally:
-        for future in running:
-            future.cancel()
-
-
-def _outcome(future: Future[Outcome], rows: int) -> Outcome:
-    try:
-        return future.result()
-    except Exception as error:
-        # Dask retries a run whose worker died, and gives up when it kills one after another.
-        if isinstance(error, WorkerDied) or type(error).__name__ == "KilledWorker":
-            return Outcome.failed(f"crashed: {error}", rows)
-        raise
 
 
 @contextmanager

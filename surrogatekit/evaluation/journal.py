@@ -33,7 +33,7 @@ class Journal:
             try:
                 record = json.loads(line)
                 if record["units"] == self._units and {"outputs", "failure"} <= record.keys():
-                    self._records[frozenset(record["inputs"].items())] = record
+                    self._keep(record)
             except (ValueError, KeyError, TypeError, AttributeError):
                 continue  # A line cut short by a crash: that run is simply repeated.
         if not line.endswith(b"\n"):
@@ -49,6 +49,12 @@ class Journal:
         outputs = {name: np.array([value], float) for name, value in record["outputs"].items()}
         return Outcome(outputs, [record["failure"]])
 
+    def latest(self, *, failed: bool) -> Iterator[dict[str, Any]]:
+        """The inputs of the good runs or of the failed ones, the newest first."""
+        for record in reversed(list(self._records.values())):
+            if bool(record["failure"]) == failed:
+                yield record["inputs"]
+
     def add(self, batch: Batch, outcome: Outcome) -> None:
         """Record a batch."""
         for row, failure in enumerate(outcome.failures):
@@ -60,12 +66,20 @@ class Journal:
                 "units": self._units,
                 "simulator": self._simulator,
             }
+            self._keep(record)
             self._file.write(json.dumps(record, default=str).encode() + b"\n")
         self._file.flush()
         # Flushing survives a killed process. Syncing survives a power cut, but is slow.
         if time.monotonic() - self._synced > _SYNC_SECONDS:
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()
+
+    def _keep(self, record: dict[str, Any]) -> None:
+        key = frozenset(record["inputs"].items())
+        # A failure may be a licence server's, so it never takes a good run's place.
+        if not record["failure"] or key not in self._records or self._records[key]["failure"]:
+            self._records.pop(key, None)
+            self._records[key] = record
 
 
 @contextmanager

@@ -22,6 +22,10 @@ _LONGEST_REASON = 500
 _IDLE_SECONDS = 5.0
 
 
+class Abort(InputError):
+    """Raised inside a simulator, it ends all the work and not only that run."""
+
+
 @dataclass(frozen=True)
 class Outcome:
     """The outputs of a batch, and for each row the reason that it failed, or ""."""
@@ -68,7 +72,7 @@ class Runner:
         given = {name: v.copy() if self.vectorized else v.item(0) for name, v in batch.items()}
         try:
             returned = self.simulator(**given)
-        except RunFailed:
+        except (RunFailed, Abort):
             raise
         except (Exception, SystemExit) as error:
             raise RunFailed(f"{type(error).__name__}: {error}".removesuffix(": ")) from error

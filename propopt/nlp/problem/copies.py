@@ -19,6 +19,7 @@ from surrogatekit.common.errors import InputError
 if TYPE_CHECKING:
     from propopt.nlp.problem.problem import Problem
     from propopt.nlp.problem.result import Point, Result
+    from propopt.nlp.problem.simulators import Wiring
 
 MAX_COPIES = 100_000
 
@@ -29,9 +30,14 @@ class Copies:
     declaration."""
 
     def __init__(
-        self, owner: Problem, block: Ledger, kernel: Kernel, labels: Iterable[str]
+        self,
+        owner: Problem,
+        block: Ledger,
+        kernel: Kernel,
+        wiring: Wiring | None,
+        labels: Iterable[str],
     ) -> None:
-        self._owner = owner
+        self._owner, self._wiring = owner, wiring
         self._labels = _labels(labels)
         self._variables = tuple(block.variables.ordered)
         self._constraints = tuple(block.constraints.ordered)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import casadi as ca
@@ -17,7 +19,10 @@ from propopt.nlp.problem.instance import Instance
 from propopt.nlp.problem.kernel import Indices, Kernel
 from propopt.nlp.problem.ledger import Ledger
 from propopt.nlp.problem.result import Point, Result
+from propopt.nlp.problem.simulators import Simulator, Wired, Wiring, declared, require_distinct
 from surrogatekit.common.errors import InputError
+
+MAX_VECTOR = 1_000_000
 
 
 class Problem:
@@ -36,7 +41,9 @@ class Problem:
         self._minimised = ca.SX(0)
         self._sense = 0  # 1 to minimise, -1 to maximise, 0 until there is an objective
         self._objective_scale = math.nan
-        self._included: list[tuple[Part, int, float]] = []
+        self._included: list[tuple[Copies, int, float]] = []
+        self._simulated: list[tuple[Simulator, ca.SX, ca.SX]] = []  # With inputs and outputs.
+        self._wired: list[Wired] = []
         self._graph: Graph | None = None
 
     @property
@@ -70,6 +77,56 @@ class Problem:
         ledger.upper.extend(high)
         ledger.x_scale.extend(size)
         return self._symbol(int(ledger.start.extend(first)))
+
+    def variables(
+        self,
+        name: str,
+        count: int,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        start: ArrayLike | None = None,
+        *,
+        scale: ArrayLike | None = None,
+        unit: str = "",
+    ) -> ca.SX:
+        """A column of unknowns, "name[0]", "name[1]", ... One number serves all, or give lists."""
+        where = f'of variables "{checks.name_of("variable", name)}"'
+        count = checks.whole(f"The count {where}", count, 1, MAX_VECTOR)
+        names = [f"{name}[{i}]" for i in range(count)]
+        fields = {"lower bound": lower, "upper bound": upper, "start": start, "scale": scale}
+        columns = [_each(f"The {field} {where}", value, count) for field, value in fields.items()]
+        # Tried aside first, so that a refused column adds nothing.
+        self._ledger.variables.require_new(names)
+        for problem in (Problem(), self):
+            made = [
+                problem.variable(one, low, high, first, scale=size, unit=unit)
+                for one, low, high, first, size in zip(names, *columns, strict=True)
+            ]
+        return _column(made)
+
+    def simulator(
+        self,
+        name: str,
+        function: Callable[..., Any],
+        inputs: Mapping[str, Any],
+        outputs: Sequence[str],
+        *,
+        vectorized: bool = False,
+        time_limit: float | None = None,
+    ) -> dict[str, ca.SX]:
+        """A function or `surrogatekit.Program` that can only be called; its outputs as symbols.
+
+        inputs: for each of its arguments a variable, an expression or a number.
+        vectorized, time_limit: as in `surrogatekit.evaluate`.
+        """
+        simulator, given = declared(name, function, inputs, outputs, vectorized, time_limit)
+        if any(name == other.name for other, _, _ in self._simulated):
+            raise InputError(f'Two simulators are named "{name}". Give each its own name.')
+        require_distinct([*self._simulators, simulator])
+        made = symbols.symbol(name, len(simulator.outputs))
+        self._simulated.append((simulator, given, made))
+        self._graph = None
+        return dict(zip(simulator.outputs, made.elements(), strict=True))
 
     def parameter(self, name: str, value: ArrayLike) -> ca.SX:
         """A number, or a column of them, that `update` can change without a rebuild."""
@@ -116,8 +173,11 @@ class Problem:
         if not isinstance(block, Problem) or block is self or block._included:
             raise InputError("block must be another Problem that includes no block of its own.")
         self._require_one_sense(self._direction, block._sense)
-        copies = Copies(self, block._ledger, block._compiled().parts[0].kernel, labels)
-        self._included.append((copies._part, block._sense, block._objective_scale))
+        require_distinct([*self._simulators, *block._simulators])
+        kernel = block._compiled().parts[0].kernel
+        wiring = block._wired[0].wiring if block._wired else None
+        copies = Copies(self, block._ledger, kernel, wiring, labels)
+        self._included.append((copies, block._sense, block._objective_scale))
         self._graph = None
         return copies
 
@@ -169,6 +229,7 @@ class Problem:
         # Packed in one piece, or the expressions would lose the symbols that they share.
         parameters = [symbol for _, symbol in self._parameters.values()]
         pieces = [self._minimised, *self._symbols.values(), *self._residuals.values(), *parameters]
+        pieces += [column for _, *columns in self._simulated for column in columns]
         packer = ca.StringSerializer()
         packer.pack(ca.vertcat(*pieces))
         return self.__dict__ | {
@@ -176,6 +237,7 @@ class Problem:
             "_symbols": list(self._symbols),
             "_residuals": list(self._residuals),
             "_parameters": {name: places for name, (places, _) in self._parameters.items()},
+            "_simulated": [simulator for simulator, _, _ in self._simulated],
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -188,6 +250,14 @@ class Problem:
             name: (places, _column(next(entries) for _ in places))
             for name, places in state["_parameters"].items()
         }
+        self._simulated = [
+            (
+                one,
+                _column(islice(entries, len(one.inputs))),
+                _column(islice(entries, len(one.outputs))),
+            )
+            for one in state["_simulated"]
+        ]
 
     def _symbol(self, place: int) -> ca.SX:
         if place not in self._symbols:
@@ -215,37 +285,62 @@ class Problem:
         """The sense of the summed objective."""
         return self._sense or next((sense for _, sense, _ in self._included if sense), 0)
 
+    @property
+    def _simulators(self) -> list[Simulator]:
+        wirings = (copies._wiring for copies, _, _ in self._included)
+        theirs = [one for wiring in wirings if wiring for one in wiring.simulators]
+        return [simulator for simulator, _, _ in self._simulated] + theirs
+
     def _compiled(self) -> Graph:
+        """The simulators' outputs are parameters here, after those of the ledger."""
         if self._graph is not None:
             return self._graph
         ledger = self._ledger
         if not len(ledger.start):
             raise InputError("The problem has no variables. Add some with problem.variable().")
-        parts = [part for part, _, _ in self._included]
-        if self._symbols or self._residuals or self._sense:
-            kernel = Kernel.of(
-                _column(self._symbols.values()),
-                _column(symbol for _, symbol in self._parameters.values()),
-                self._minimised,
-                _column(self._residuals.values()),
-            )
-            parameters = [place for places, _ in self._parameters.values() for place in places]
-            places = (list(self._symbols), parameters, list(self._residuals))
-            variables, inputs, rows = (np.array([p], dtype=np.intp) for p in places)
-            parts.insert(0, Part(kernel, variables, inputs, rows))
-        self._graph = Graph(parts, len(ledger.start), len(ledger.parameters), len(ledger.equality))
+        groups: list[tuple[Part, Wiring | None, Copies | None]] = [
+            (copies._part, copies._wiring, copies) for copies, _, _ in self._included
+        ]
+        if self._symbols or self._residuals or self._sense or self._simulated:
+            groups.insert(0, (*self._own_part(), None))
+        parts, self._wired, size = [], [], len(ledger.parameters)
+        for part, wiring, copies in groups:
+            if wiring is not None:
+                places = size + np.arange(len(part.variables) * wiring.outputs)
+                size += places.size
+                outputs = places.reshape(-1, wiring.outputs)
+                part = replace(part, parameters=np.hstack([part.parameters, outputs]))
+                self._wired.append(Wired(len(parts), wiring, copies))
+            parts.append(part)
+        self._graph = Graph(parts, len(ledger.start), size, len(ledger.equality))
         return self._graph
 
-    def _instance(self) -> Instance:
-        """The problem with a snapshot of its data."""
-        ledger = self._ledger
+    def _own_part(self) -> tuple[Part, Wiring | None]:
+        x = _column(self._symbols.values())
+        known = [symbol for _, symbol in self._parameters.values()]
+        p = _column([*known, *(outputs for _, _, outputs in self._simulated)])
+        kernel = Kernel.of(x, p, self._minimised, _column(self._residuals.values()))
+        parameters = [place for places, _ in self._parameters.values() for place in places]
+        places = (list(self._symbols), parameters, list(self._residuals))
+        variables, inputs, rows = (np.array([p], dtype=np.intp) for p in places)
+        part = Part(kernel, variables, inputs, rows)
+        return part, Wiring.of(x, p, self._simulated) if self._simulated else None
+
+    def _instance(self, *, held: bool = False) -> Instance:
+        """The problem with a snapshot of its data. `held` puts simulators' outputs at zero."""
+        ledger, graph = self._ledger, self._compiled()
+        if self._wired and not held:
+            raise InputError(
+                f'The problem calls the simulator "{self._simulators[0].name}", which has no '
+                "equations. Solve it with nlp.solve, or put a fitted model in its place."
+            )
         scales = [self._objective_scale, *(scale for _, _, scale in self._included)]
         return Instance(
-            self._compiled(),
+            graph,
             start=ledger.starting_point(),
             lower=ledger.lower[:],
             upper=ledger.upper[:],
-            parameters=ledger.parameters[:],
+            parameters=np.pad(ledger.parameters[:], (0, graph.parameters - len(ledger.parameters))),
             equality=ledger.equality[:] != 0,
             x_scale=ledger.x_scale[:],
             g_scale=ledger.g_scale[:],
@@ -261,6 +356,13 @@ class Problem:
                 f"{shape[1]} constraints. Give one that nlp.solve returned for this problem."
             )
         return point
+
+
+def _each(field: str, value: Any, count: int) -> list[Any]:
+    entries = np.array(value, dtype=object).ravel().tolist()
+    if len(entries) not in (1, count):
+        raise InputError(f"{field} has {len(entries)} entries. Give one number, or {count}.")
+    return entries * (count // len(entries))
 
 
 def _column(entries: Iterable[ca.SX]) -> ca.SX:

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from propopt.nlp.problem.kernel import Floats
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Status = Literal["optimal", "feasible", "infeasible", "failed", "unavailable"]
 
@@ -55,5 +59,9 @@ class Result:
     seconds: float
     version: str = field(repr=False)
     log: str = field(repr=False)
+    calls: int = field(default=0, repr=False)
+    runs: Mapping[str, xr.Dataset] = field(default_factory=dict, repr=False)
+    outputs: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
+    noise: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
     _point: Point = field(repr=False)
     _gap: float = field(default=0.0, repr=False)  # How far the objective may be from the optimum.

@@ -1,6 +1,7 @@
 """A study and a sweep as one call each, with or without a folder of results."""
 
 import json
+import shutil
 import warnings
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -17,14 +18,14 @@ from propopt.methods.regions import region_of
 from propopt.methods.surrogates import Fit, site_key
 from propopt.plant.components.base import Component
 from propopt.plant.quantities import INTERFACES
-from propopt.report.figures import write_sweep_figure
-from propopt.report.page import write_report
+from propopt.report.case import differences
+from propopt.report.page import write_report, write_sweep_report
 from propopt.results import archive
 from propopt.results.folder import UNFINISHED_SWEEP, Folder
 from propopt.results.gather import KIND
 from propopt.results.schema import ANSWERED
 from propopt.results.summary import operating_points, summary
-from propopt.studies import sweeps
+from propopt.studies import sweep_layout, sweeps
 from propopt.studies.plans import next_plans
 from propopt.studies.study import Earlier, Progress, Study, checked_components, conduct
 from surrogatekit.common.errors import InputError, SurrogateWarning
@@ -60,6 +61,7 @@ def sweep(
     case: Case | Location | None = None,
     fields: Mapping[str, Iterable[Any]] | None = None,
     *,
+    samples: int | None = None,
     out: Location | None = None,
     fresh: bool = False,
     executor: Executor | None = None,
@@ -67,35 +69,43 @@ def sweep(
 ) -> xr.Dataset:
     """Minimum fuel over a grid, such as `{"limits.max_bleed_fraction": [0.6, 0.7, 0.8]}`.
 
-    Without `fields`, it is the paper's battery capacity against energy density. With `out`, the
-    cells are saved as they end, and a repeat resumes. The other arguments are as for `run`.
+    Without `fields`, it is the paper's battery capacity against energy density. With `samples`,
+    each field gives the two ends of its range, and that many cases are drawn as a Latin hypercube.
+    With `out`, the cells are saved as they end, and a repeat resumes. The other arguments are as
+    for `run`.
     """
-    case = _as_case(case)
+    if fields is None and samples is not None:
+        raise InputError("There is nothing to sample. Give each field to vary, with its range.")
     fields = sweeps.BATTERY_GRID if fields is None else fields
-    case = sweeps.with_relevant_configurations(case, fields)
+    case = sweeps.with_relevant_configurations(_as_case(case), fields, samples is not None)
+    if samples is None:
+        layout = sweep_layout.grid(case, fields)
+    else:
+        layout = sweep_layout.hypercube(case, fields, samples)
     if out is None:
-        return sweeps.sweep(case, fields, executor=executor, progress=progress)
+        return sweeps.sweep(case, layout, executor=executor, progress=progress)
     folder = Folder(Path(out))
     folder.check_writable()
     # Cells gather in a file of their own, so that an interrupted sweep spares a finished one.
-    earlier = [folder.stored(name, sweeps.KIND) for name in ("sweep.nc", UNFINISHED_SWEEP)]
+    earlier = [folder.stored(name, *sweeps.KINDS) for name in ("sweep.nc", UNFINISHED_SWEEP)]
     unfinished = folder.path / UNFINISHED_SWEEP
     grid = sweeps.sweep(
         case,
-        fields,
+        layout,
         earlier=[] if fresh else [one for one in earlier if one is not None],
-        save=lambda partial: store.write(partial, unfinished, sweeps.KIND),
+        save=lambda partial: store.write(partial, unfinished, sweeps.kind_of(partial)),
         executor=executor,
         progress=progress,
     )
-    with folder.staging() as stage:
-        store.write(grid, stage / "sweep.nc", sweeps.KIND)
+    store.write(grid, unfinished, sweeps.kind_of(grid))  # in case the rest cannot be written
+    with folder.staging(whole_sweep=True) as stage:
+        shutil.copyfile(unfinished, stage / "sweep.nc")
         write_csv(sweeps.table(grid), stage / "sweep.csv")
         results = folder.stored("results.nc", KIND)
         if results is not None and _same_engine(results, grid):
             write_report(results, stage, sweep=grid, executor=executor)
         else:
-            write_sweep_figure(grid, stage)
+            write_sweep_report(grid, stage / _page_of_sweep(folder), executor)
     unfinished.unlink(missing_ok=True)
     return grid
 
@@ -141,26 +151,46 @@ def run_into(
         folder = Folder(folder.path / "failed")
     elif last is not None and study.all_reused and _is_up_to_date(folder, last, study):
         return Outcome(study.results, folder.path, tuple(study.reused))
-    _write(case, components, study, folder, executor or InlineExecutor())
+    write_study(case, components, study, folder, executor or InlineExecutor())
     return Outcome(study.results, folder.path, tuple(study.reused))
 
 
-def rebuild_report(results_file: Path, out: Path, executor: Executor | None) -> None:
-    results, folder = store.read(results_file, KIND), Folder(out)
+def rebuild_report(file: Path, out: Path, executor: Executor | None) -> Path:
+    """From a results.nc or a sweep.nc. Return the page."""
+    folder, beside = Folder(out), Folder(file.parent)
+    grid = beside.stored(file.name, *sweeps.KINDS)
+    results = store.read(file, KIND) if grid is None else grid
     folder.check_writable()
-    grid = _sweep_of(results, Folder(results_file.parent))
+    page = "report.html" if grid is None else _page_of_sweep(folder)
     with folder.staging() as stage:
-        write_report(results, stage, sweep=grid, executor=executor)
+        if grid is None:
+            write_report(results, stage, sweep=_sweep_of(results, beside), executor=executor)
+        else:
+            write_sweep_report(grid, stage / page, executor)
+    return out / page
 
 
-def _write(
-    case: Case, components: list[Component], study: Study, folder: Folder, executor: Executor
+def _page_of_sweep(folder: Folder) -> str:
+    """The report of another case's study is left as it is."""
+    return "sweep.html" if (folder.path / "results.nc").exists() else "report.html"
+
+
+def write_study(
+    case: Case,
+    components: list[Component],
+    study: Study,
+    folder: Folder,
+    executor: Executor,
+    extra: Mapping[str, str] | None = None,
 ) -> None:
+    """Write every file of a run, and the `extra` texts under their file names."""
     results = study.results
     with folder.staging(whole_run=True) as stage:
         store.write(results, stage / "results.nc", KIND)
         text = json.dumps(summary(results), indent=2, allow_nan=False)
         (stage / "summary.json").write_text(text + "\n", encoding="utf-8")
+        for name, text in (extra or {}).items():
+            (stage / name).write_text(text, encoding="utf-8")
         write_csv(operating_points(results), stage / "operating_points.csv")
         for name, plan in next_plans(case, components, results, study.surrogates).items():
             write_csv(plan, stage / "next_points" / f"{name}.csv")
@@ -192,13 +222,12 @@ def _has_answer(results: xr.Dataset) -> bool:
 
 
 def _sweep_of(results: xr.Dataset, folder: Folder) -> xr.Dataset | None:
-    grid = folder.stored("sweep.nc", sweeps.KIND)
+    grid = folder.stored("sweep.nc", *sweeps.KINDS)
     return grid if grid is not None and _same_engine(results, grid) else None
 
 
 def _same_engine(results: xr.Dataset, grid: xr.Dataset) -> bool:
-    first, second = (json.loads(one.attrs["case"]) | {"study": None} for one in (results, grid))
-    return bool(first == second)
+    return all(name.startswith("study.") for name in differences(results, grid, swept_too=True))
 
 
 def _say_if_partly_used(case: Case, fits: Mapping[str, Fit], folder: object) -> None:

@@ -14,8 +14,8 @@ from propopt.cli.common import chosen_case, progress_bar, refuse_to_overwrite, s
 from propopt.plant.quantities import INTERFACES
 from propopt.report.console import print_results, print_sweep
 from propopt.results.schema import ANSWERED
-from propopt.studies import sweeps
 from propopt.studies.plans import first_plans
+from propopt.studies.sweep_layout import MAX_CELLS
 from surrogatekit.common.errors import InputError, check_choice
 from surrogatekit.common.executors import open_executor
 from surrogatekit.common.files import write_csv
@@ -70,29 +70,39 @@ def plan(case: Path | None, out: Path, components: list[str] | None, **overrides
 def sweep(
     case: Path | None,
     vary: list[str] | None,
+    samples: int | None,
     out: Path,
     fresh: bool,
     workers: int | None,
     scheduler: str | None,
     **overrides: Any,
 ) -> int:
-    chosen, fields = chosen_case(case, **overrides), dict(map(_swept_field, vary or ()))
+    chosen = chosen_case(case, **overrides)
+    fields = dict(_swept_field(text, samples is not None) for text in vary or ())
     if len(fields) < len(vary or ()):
         raise InputError("--vary names one field twice. Give all its values at once.")
     with open_executor(workers, scheduler) as executor, progress_bar() as progress:
         grid = api.sweep(
-            chosen, fields or None, out=out, fresh=fresh, executor=executor, progress=progress
+            chosen,
+            fields or None,
+            samples=samples,
+            out=out,
+            fresh=fresh,
+            executor=executor,
+            progress=progress,
         )
     print_sweep(grid, Console())
     say(f"Wrote {out / 'sweep.nc'}, {out / 'sweep.csv'} and {out / 'figures' / 'sweep.png'}.")
+    say(f"Report: {out / ('sweep.html' if (out / 'sweep.html').exists() else 'report.html')}")
     return 0 if grid["status"].isin(ANSWERED).any() else 1
 
 
 def report(results: Path, out: Path | None, workers: int | None) -> int:
     file = results / "results.nc" if results.is_dir() else results
+    if results.is_dir() and not file.exists() and (results / "sweep.nc").exists():
+        file = results / "sweep.nc"
     with open_executor(workers) as executor:
-        api.rebuild_report(file, out or file.parent, executor)
-    say(f"Report: {(out or file.parent) / 'report.html'}")
+        say(f"Report: {api.rebuild_report(file, out or file.parent, executor)}")
     return 0
 
 
@@ -104,12 +114,25 @@ def solvers() -> int:
     return 0 if any(solver.available for solver in found) else 1
 
 
-def _swept_field(text: str) -> tuple[str, list[str]]:
-    """Read "field=a,b,c unit" or "field=first:last:count unit"."""
+def _swept_field(text: str, sampled: bool) -> tuple[str, list[str]]:
+    """Read "field=a,b,c unit", "field=first:last:count unit" or "field=low:high unit"."""
     field, _, values = (part.strip() for part in text.rpartition("="))
     number = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+    ends = re.fullmatch(rf"({number})\s*([^:,]*):\s*({number})\s*([^:,]*)", values)
+    if sampled and field and ends:
+        return field, [f"{ends[1]} {ends[2] or ends[4]}", f"{ends[3]} {ends[4] or ends[2]}"]
+    if sampled:
+        raise InputError(
+            f'--vary "{text}" is no range. With --samples, write low:high, as in '
+            '"battery.capacity=10:60 kWh".'
+        )
+    if ends:
+        raise InputError(
+            f'--vary "{text}" is a range. Add --samples N, or a count of values as in '
+            '"battery.capacity=10:60:6 kWh".'
+        )
     if field and (steps := re.fullmatch(rf"({number}):({number}):(\d+)\s*([^:,]*)", values)):
-        count = min(int(steps[3]), sweeps.MAX_CELLS + 1)
+        count = min(int(steps[3]), MAX_CELLS + 1)
         spread = np.linspace(float(steps[1]), float(steps[2]), count)
         return field, [f"{value:.12g} {steps[4]}".strip() for value in spread]
     items = [re.fullmatch(rf"\s*({number})\s*([^:]*)", item) for item in values.split(",")]

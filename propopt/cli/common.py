@@ -49,9 +49,12 @@ def progress_bar() -> Iterator[study.Progress]:
     """A bar on a terminal, and plain lines in a log."""
     console = Console(stderr=True)
     if not console.is_terminal:
+        shown = 0
 
         def log(label: str, done: int, total: int) -> None:
-            if total <= 20 or done == total or done % (total // 10) == 0:
+            nonlocal shown
+            if total <= 20 or 10 * done // total != shown:
+                shown = 10 * done // total
                 print(f"[{done}/{total}] {label}", file=sys.stderr, flush=True)
 
         yield log

@@ -30,7 +30,7 @@ Configurations = Annotated[
         "--configuration",
         metavar="NAME",
         help="baseline, battery, bypass, battery-bypass, turbine-only, constant-hybridization or "
-        "recuperated; may be repeated.",
+        "recuperated-turbine; may be repeated.",
     ),
 ]
 Solvers = Annotated[
@@ -87,6 +87,8 @@ def size(
     mission: Mission = None,
     configurations: Configurations = None,
     solvers: Solvers = None,
+    method: Method = None,
+    seed: Seed = None,
     workers: Workers = None,
 ) -> None:
     """Find the sizes that need the least fuel, and write each best design as a case."""
@@ -134,9 +136,16 @@ def sweep(
         list[str] | None,
         Option(
             metavar="FIELD=VALUES",
-            help='Such as "limits.max_bleed_fraction=0.6,0.7,0.8" or, as first:last:count, '
-            '"battery.capacity=10:60:6 kWh"; may be repeated. Default: battery capacity against '
-            "energy density.",
+            help='Such as "limits.max_bleed_fraction=0.6,0.7,0.8"; first:last:count, as in '
+            '"battery.capacity=10:60:6 kWh"; or low:high with --samples. May be repeated. '
+            "Default: battery capacity against energy density.",
+        ),
+    ] = None,
+    samples: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            help="Draw N cases over the ranges of up to 12 fields, and rank them by their effect.",
         ),
     ] = None,
     out: Out = _RESULTS,
@@ -150,7 +159,7 @@ def sweep(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Find the minimum fuel over a grid of cases. A repeat resumes."""
+    """Find the minimum fuel over a grid or a sample of cases. A repeat resumes."""
     _run("sweep", locals())
 
 
@@ -189,7 +198,7 @@ def crosscheck(
 @app.command()
 def report(
     results: Annotated[
-        Path, Argument(metavar="[RESULTS]", help="A results.nc, or its folder.")
+        Path, Argument(metavar="[RESULTS]", help="A results.nc or sweep.nc, or its folder.")
     ] = _RESULTS,
     out: Annotated[Path | None, Option(metavar="DIR", help="By default, beside it.")] = None,
     workers: Workers = None,

@@ -7,8 +7,8 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
+from propopt.report import plant, savings, tables, trust
 from propopt.report import sweep as _sweep
-from propopt.report import tables, trust
 from propopt.report.tables import Table
 
 __all__ = ["print_results", "print_sweep"]
@@ -16,18 +16,23 @@ __all__ = ["print_results", "print_sweep"]
 _WIDTH = 80
 _MOST_LIMITS = 8
 _MOST_CELLS = 600
+_MOST_POINTS = 20
 _SWEEP_COLUMNS = 5
+_WIDE_COLUMNS = 4
 _STYLES = dict.fromkeys(trust.FAILURES, "red") | dict.fromkeys(trust.WARNINGS, "yellow")
 
 
 def print_results(results: xr.Dataset, console: Console) -> None:
     """The answer and its validation first, then the evidence, and the answer again at the end."""
     _print_table(tables.fuel(results), console)
-    for outcome in trust.outcomes(results):
-        if outcome.message:
-            _print_text(f"{outcome.name}: {outcome.message}", console, "yellow")
+    for reason in trust.reasons(results):
+        _print_text(reason, console, "yellow")
     for table in (
+        *plant.partial_answers(results, _MOST_POINTS),
         tables.savings(results),
+        *plant.designs(results).in_parts(_WIDE_COLUMNS),
+        *plant.masses(results).in_parts(_WIDE_COLUMNS),
+        plant.strain(results),
         tables.validation(results),
         tables.solvers(results),
         tables.surrogates(results),
@@ -35,21 +40,26 @@ def print_results(results: xr.Dataset, console: Console) -> None:
     ):
         _print_table(table, console)
     console.print()
-    _print_text(trust.headline(results), console, "bold")
-    _print_text(trust.assurance(results), console)
+    _print_closing(trust.headline(results), console, "bold")
+    _print_closing(trust.assurance(results), console)
+    for warning in trust.warnings(results):
+        _print_closing(f"Warning: {warning}", console, "yellow")
 
 
 def print_sweep(sweep: xr.Dataset, console: Console) -> None:
-    """Every cell, unless there are too many to read, and then the best of each configuration."""
-    if sweep["fuel"].size <= _MOST_CELLS:
-        for table in _sweep.grids(sweep, _SWEEP_COLUMNS):
-            _print_table(table, console)
+    """A grid's cells, unless there are too many to read, or the samples' intervals."""
+    if "sample" in sweep.dims:
+        shown = [*savings.intervals(sweep), *savings.ranking_table(sweep).in_parts(2)]
+    elif sweep["fuel"].size <= _MOST_CELLS:
+        shown = list(_sweep.grids(sweep, _SWEEP_COLUMNS))
     else:
+        shown = []
         _print_text(f"The {sweep['fuel'].size} cells are in the sweep's file and figure.", console)
-    _print_table(_sweep.validation(sweep), console)
+    for table in (*shown, _sweep.validation(sweep)):
+        _print_table(table, console)
     console.print()
-    for finding in _sweep.findings(sweep):
-        _print_text(finding, console)
+    for finding in (*_sweep.findings(sweep), *savings.findings(sweep)):
+        _print_closing(finding, console)
 
 
 def _print_table(table: Table, console: Console) -> None:
@@ -77,13 +87,21 @@ def _print_table(table: Table, console: Console) -> None:
 
 def _two_lines(heading: str) -> list[str]:
     """The heading, broken at the space that makes it narrowest."""
-    words = heading.split()
+    words = heading.split() if " " in heading else heading.replace("-", "- ").split()
     splits = [[" ".join(words[:k]), " ".join(words[k:])] for k in range(1, len(words))]
     return min(splits, key=lambda lines: max(map(len, lines)), default=[heading])
 
 
 def _print_text(text: str, console: Console, style: str = "") -> None:
     console.print(_literal(text, console, style), width=min(console.width, _WIDTH))
+
+
+def _print_closing(text: str, console: Console, style: str = "") -> None:
+    """In a log each sentence keeps to one line, where a search finds it."""
+    if console.is_terminal:
+        _print_text(text, console, style)
+    else:
+        console.print(_literal(text, console), soft_wrap=True)
 
 
 def _literal(text: str, console: Console, style: str = "") -> Text:

@@ -31,17 +31,24 @@ _BY_SI_UNIT = {
     "V": Unit("V", 1, 3),
     "s": Unit("s", 1, 0),
     "degree": Unit("deg", 1, 1),
+    "kg": Unit("kg", 1, 1),
+    "J": Unit("kWh", 1 / 3.6e6, 1),
+    "A/m2": Unit("A/cm2", 1e-4, 2),
+    "W/kg": Unit("kW/kg", 1e-3, 2),
     "1": Unit("%", 100, 1),
 }
 _AIR_FLOW = Unit("g/s", 1e3, 0)
 _BY_NAME = {
-    "mach": Unit("-", 1, 3),
+    **dict.fromkeys(("mach", "history_mach"), Unit("-", 1, 3)),
     **dict.fromkeys(("stack_air", "return_air", "exchanger_air"), _AIR_FLOW),
 }
 
 
 def unit_of(variable: xr.DataArray) -> Unit:
-    return _BY_NAME.get(str(variable.name)) or _BY_SI_UNIT[variable.attrs["units"]]
+    unit = variable.attrs["units"]
+    return _BY_NAME.get(str(variable.name)) or _BY_SI_UNIT.get(
+        unit.replace("^", ""), Unit(unit, 1, 3)
+    )
 
 
 def shown(variable: xr.DataArray) -> np.ndarray:

@@ -10,7 +10,7 @@ import xarray as xr
 from propopt.case.fields import KELVIN_DIFFERENCE
 from propopt.report.display import error_percent, fixed, labels, largest, listed, printable
 from propopt.report.tables import Table, filled
-from propopt.results.schema import ANSWERED
+from propopt.results.schema import ANSWERED, lines
 from surrogatekit.common.units import convert
 
 DOUBT_MARK = "*"
@@ -22,6 +22,21 @@ class Axis(NamedTuple):
     field: str
     unit: str  # empty for a pure number
     values: np.ndarray
+    ends: np.ndarray  # of the range that is swept
+
+    @property
+    def shares(self) -> np.ndarray:
+        """0 at the low end, and 1 at the high end."""
+        return (self.values - self.ends[0]) / (self.ends[1] - self.ends[0])
+
+    @property
+    def range_text(self) -> str:
+        return f"{self.ends[0]:.6g} to {self.ends[1]:.6g} {self.unit}".strip()
+
+    def rounded(self, value: float) -> str:
+        """To about a thousandth of the range, and to two digits or more."""
+        digits = np.log10(1e3 * abs(value) / np.ptp(self.ends) + 1)
+        return f"{float(f'{value:.{max(2, round(digits))}g}'):g} {self.unit}".strip()
 
     @property
     def label(self) -> str:
@@ -62,13 +77,17 @@ def axes_of(sweep: xr.Dataset) -> list[Axis]:
         unit = attrs.get("shown_units", attrs["units"])
         symbol = {"1": "", KELVIN_DIFFERENCE: "K"}.get(unit, unit)
         difference = KELVIN_DIFFERENCE in (unit, attrs["units"])
-        values = convert(values, attrs["units"], unit, difference=difference)
-        axes.append(Axis(printable(attrs["long_name"]), symbol, values))
+        ends = np.array(attrs.get("sampled_range", [values.min(), values.max()]))
+        values, ends = (
+            convert(v, attrs["units"], unit, difference=difference) for v in (values, ends)
+        )
+        axes.append(Axis(printable(attrs["long_name"]), symbol, values, ends))
     return axes
 
 
 def cells_of(sweep: xr.Dataset) -> Iterator[Cells]:
-    ordered = sweep.transpose("configuration", *sweep.attrs["swept"].split(), ...)
+    dims = ["sample"] if "sample" in sweep.dims else sweep.attrs["swept"].split()
+    ordered = sweep.transpose("configuration", *dims, ...)
     for row, name in enumerate(labels(sweep, "configuration")):
         status = ordered["status"].values[row]
         answered = np.isin(status, ANSWERED)
@@ -85,7 +104,7 @@ def findings(sweep: xr.Dataset) -> list[str]:
         sentence = f"{cells.name}: {listed(counts)}."
         if cells.doubtful.any():
             sentence += f" Answers that are not validated optima: {cells.doubtful.sum()}."
-        if np.isfinite(cells.fuel).any():
+        if np.isfinite(cells.fuel).any() and "sample" not in sweep.dims:
             index = np.unravel_index(np.nanargmin(cells.fuel), cells.fuel.shape)
             where = listed([axis.setting(int(k)) for axis, k in zip(axes, index, strict=True)])
             doubt = " (not a validated optimum)" if cells.doubtful[index] else ""
@@ -104,7 +123,12 @@ def validation(sweep: xr.Dataset) -> Table:
     def part(name: str, row: int) -> np.ndarray:
         return sweep[name].isel(configuration=row).values
 
-    messages = Counter(printable(message) for message in sweep["message"].values.flat if message)
+    said = [sweep[name].values for name in ("incomparable", "message", "cautions") if name in sweep]
+    messages = Counter(
+        printable(sentence)
+        for texts in zip(*(array.flat for array in said), strict=True)
+        for sentence in dict.fromkeys(lines("\n".join(texts)))
+    )
     notes = [f"In {n} of the cells: {text}" for text, n in messages.most_common(_MOST_MESSAGES)]
     if len(messages) > _MOST_MESSAGES:
         notes.append(f"The sweep's file holds {len(messages) - _MOST_MESSAGES} more messages.")

@@ -1,7 +1,7 @@
 """The tables of a study as plain text, for the console and the page to lay out."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -18,7 +18,7 @@ from propopt.report.display import (
 )
 
 # Each pair is a configuration, and the one that it is measured against.
-_COMPARISONS = (
+COMPARISONS = (
     ("bypass", "baseline"),
     ("battery-bypass", "battery"),
     ("battery", "baseline"),
@@ -26,6 +26,9 @@ _COMPARISONS = (
     ("bypass", "constant-hybridization"),
     ("baseline", "turbine-only"),
     ("bypass", "turbine-only"),
+    ("recuperated-turbine", "turbine-only"),
+    ("baseline", "recuperated-turbine"),
+    ("bypass", "recuperated-turbine"),
 )
 
 
@@ -41,6 +44,19 @@ class Table:
     @property
     def rows(self) -> list[tuple[str, ...]]:
         return list(zip(*self.words.values(), *self.numbers.values(), strict=True))
+
+    def in_parts(self, most: int) -> list["Table"]:
+        """Tables of nearly equal width, with `most` columns of numbers or fewer."""
+        columns = list(self.numbers.items())
+        parts = np.array_split(np.arange(len(columns)), max(1, -(-len(columns) // most)))
+        return [
+            replace(
+                self,
+                numbers=dict(columns[k] for k in part),
+                notes=self.notes if part is parts[-1] else (),
+            )
+            for part in parts
+        ]
 
 
 def filled(columns: Mapping[str, Iterable[str]]) -> dict[str, list[str]]:
@@ -67,8 +83,8 @@ def fuel(results: xr.Dataset) -> Table:
 
 
 def savings(results: xr.Dataset) -> Table:
-    known = {row.name: row for row in trust.outcomes(results) if row.answered}
-    pairs = [(known[a], known[b]) for a, b in _COMPARISONS if a in known and b in known]
+    known = trust.comparable_answers(results)
+    pairs = [(known[a], known[b]) for a, b in COMPARISONS if a in known and b in known]
     marks = ["*" if a.doubts or b.doubts else "" for a, b in pairs]
 
     def change(new: float, old: float) -> str:
@@ -90,7 +106,11 @@ def savings(results: xr.Dataset) -> Table:
 def validation(results: xr.Dataset) -> Table:
     return Table(
         "How far each answer holds",
-        {"configuration": labels(results, "configuration"), "method": labels(results, "method")},
+        {
+            "configuration": labels(results, "configuration"),
+            "method": labels(results, "method"),
+            **filled({"solved by": labels(results, "solved_by")}),
+        },
         {
             "model error (%)": [error_percent(e) for e in results["max_model_error"].values],
             "replay error (%)": [error_percent(e) for e in results["replay_error"].values],
@@ -231,9 +251,10 @@ def by_point(title: str, points: xr.Dataset, quantities: Sequence[str], most: in
     columns = {}
     for name in quantities:
         unit = unit_of(points[name])
-        columns[unit.label(points[name].attrs["long_name"])] = map(
-            unit.text, points[name].values[:most]
-        )
+        if name != "surplus_power" or (points[name] > 0).any():
+            heading = unit.label(points[name].attrs["long_name"])
+            columns[heading] = map(unit.text, points[name].values[:most])
     notes = [f"The first {most} of {count} flight points; results.nc holds them all."]
-    words = {"point": labels(points, "point")[:most]}
-    return Table(title, words, filled(columns), notes if count > most else [])
+    numbers = filled(columns)
+    words = {"point": labels(points, "point")[:most]} if numbers else {}
+    return Table(title, words, numbers, notes if count > most else [])

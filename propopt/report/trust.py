@@ -1,12 +1,16 @@
 """The answer in words, and how far it can be trusted. Console, figures and page all quote this."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from propopt.report.display import labels, listed, printable
-from propopt.results.schema import ANSWERED
+from propopt.results.schema import ANSWERED, lines
+
+# Engines without a stack, which savings are stated against.
+REFERENCES = ("turbine-only", "recuperated-turbine")
 
 # Words that stand out wherever a table holds them.
 FAILURES = ("infeasible", "failed")
@@ -26,6 +30,7 @@ class Outcome(NamedTuple):
     fuel: float
     paper_fuel: float
     message: str
+    comparable: bool  # false for a reference that is another engine than the user's
 
     @property
     def answered(self) -> bool:
@@ -48,7 +53,15 @@ class Outcome(NamedTuple):
 
 
 def outcomes(results: xr.Dataset) -> list[Outcome]:
-    fields = ("configuration", "status", "validated", "fuel", "paper_fuel", "message")
+    fields = (
+        "configuration",
+        "status",
+        "validated",
+        "fuel",
+        "paper_fuel",
+        "message",
+        "incomparable",
+    )
     rows = zip(*(results[name].values for name in fields), strict=True)
     return [
         Outcome(
@@ -58,29 +71,66 @@ def outcomes(results: xr.Dataset) -> list[Outcome]:
             float(fuel) if status in ANSWERED else np.nan,
             float(paper_fuel),
             printable(message),
+            not incomparable,
         )
-        for name, status, validated, fuel, paper_fuel, message in rows
+        for name, status, validated, fuel, paper_fuel, message, incomparable in rows
     ]
 
 
-def best(results: xr.Dataset) -> Outcome | None:
-    answers = [outcome for outcome in outcomes(results) if outcome.answered]
-    return min(answers, key=lambda outcome: outcome.fuel, default=None)
+def comparable_answers(results: xr.Dataset) -> dict[str, Outcome]:
+    """The only answers between which a saving may be stated."""
+    return {o.name: o for o in outcomes(results) if o.answered and o.comparable}
 
 
 def headline(results: xr.Dataset) -> str:
-    least, everything = best(results), outcomes(results)
-    if least is None:
+    everything, answers = outcomes(results), comparable_answers(results)
+    candidates = list(answers.values())
+    if not any(outcome.comparable for outcome in everything):
+        candidates = [outcome for outcome in everything if outcome.answered]
+    if not candidates:
         if all(outcome.status == "infeasible" for outcome in everything):
             return "No answer: this mission is infeasible for every configuration studied."
-        return "No answer: no configuration studied gave a usable operating point."
-    answers = {outcome.name: outcome for outcome in everything if outcome.answered}
+        engine = " of your engine" if any(outcome.answered for outcome in everything) else ""
+        return f"No answer: no configuration{engine or ' studied'} can be shown to fly the mission."
+    least = min(candidates, key=lambda outcome: outcome.fuel)
     sentence = f"{least.label} needs {least.fuel:.2f} kg of hydrogen"
     if len(answers) > 1:
         sentence = f"Least fuel: {sentence}"
-    others = [answers[n] for n in ("baseline", "turbine-only") if n in answers and n != least.name]
+    others = [answers[n] for n in ("baseline", *REFERENCES) if n in answers and n != least.name]
     savings = [f"{100 * (1 - least.fuel / o.fuel):.1f} % less than {o.label}" for o in others]
     return ", ".join(filter(None, [sentence, listed(savings)])) + "."
+
+
+def warnings(results: xr.Dataset) -> list[str]:
+    """Each sentence of summary.json's `warnings` once, after the names of those that it concerns.
+
+    The names are left out where it concerns them all, or gives each one's figure itself.
+    """
+    concerned: dict[str, list[str]] = {}
+    for name, text in zip(
+        labels(results, "configuration"), results["warnings"].values, strict=True
+    ):
+        for sentence in lines(text):
+            concerned.setdefault(printable(sentence), []).append(name)
+    return [
+        sentence
+        if len(names) == results.sizes["configuration"]
+        or all(re.search(rf"(^|[:,] ){re.escape(name)} ", sentence) for name in names)
+        else f"{listed(names)}: {sentence}"
+        for sentence, names in concerned.items()
+    ]
+
+
+def reasons(results: xr.Dataset) -> list[str]:
+    """Why each status is what it is, unless a warning says so."""
+    concerned: dict[str, list[str]] = {}
+    for outcome, text in zip(outcomes(results), results["warnings"].values, strict=True):
+        message = outcome.message
+        for sentence in lines(text):
+            message = message.replace(sentence, "")
+        if message.strip():
+            concerned.setdefault(message.strip(), []).append(outcome.name)
+    return [f"{listed(names)}: {message}" for message, names in concerned.items()]
 
 
 def assurance(results: xr.Dataset) -> str:
@@ -104,20 +154,16 @@ def meaning_of_validated(tolerance: float) -> str:
 
 
 def component_cautions(results: xr.Dataset) -> list[str]:
-    """What the user's own components leave unchecked or unlike."""
+    """What the user's own components leave unchecked."""
     rows = zip(
         labels(results, "component"),
         results["source"].values,
         results["can_be_validated"].values,
         strict=True,
     )
-    cautions = [
+    return [
         f"The {name.replace('_', ' ')} comes from a {source} and cannot be called, so it is not "
         "validated: the model and replay errors leave out its own error."
         for name, source, can_be_called in rows
         if not can_be_called
     ]
-    own_turbine = results["source"].sel(component="turbine") != "built-in"
-    if own_turbine and "turbine-only" in results["configuration"]:
-        cautions.append("turbine-only is worked out on the built-in turbine, not on yours.")
-    return cautions

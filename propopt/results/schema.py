@@ -15,6 +15,8 @@ ANSWERED = ("optimal", "feasible")  # the statuses that come with a fuel figure
 # Every results Dataset has these. A file from before one was added reads as if it were blank.
 ENTRIES = answer.ENTRIES | flight.ENTRIES | design.ENTRIES | conclusions.ENTRIES
 _DESCRIBED = ENTRIES | flight.HISTORY
+# What a design comes to over the whole mission, beside its fuel.
+TOTALS = tuple(n for n, e in design.ENTRIES.items() if e.dims == "configuration" and e.unit)
 
 Values = Mapping[str, Any]
 

@@ -11,6 +11,7 @@ import xarray as xr
 from propopt.case.settings import CONFIGURATIONS
 from propopt.plant.quantities import QUANTITIES
 from propopt.results import schema
+from propopt.results.variables import conclusions, design
 from surrogatekit.common.headings import join_heading
 
 
@@ -21,6 +22,11 @@ def summary(results: xr.Dataset) -> dict[str, Any]:
     )
     return {
         "method": results.attrs["method"],
+        "mission": {
+            "rows": int(results["mission_rows"]) or results.sizes["point"],
+            "points": results.sizes["point"],
+            "notes": schema.lines(results["mission_notes"].item()),
+        },
         "components": {
             name: {"source": source, "can_be_validated": bool(called)}
             for name, source, called in sources
@@ -34,7 +40,10 @@ def summary(results: xr.Dataset) -> dict[str, Any]:
 
 def operating_points(results: xr.Dataset) -> pd.DataFrame:
     """One row for each configuration and flight point, in SI."""
-    names = ["status", *QUANTITIES, "replay_power"]
+    more = [
+        n for n, entry in (conclusions.ENTRIES | design.ENTRIES).items() if "point" in entry.dims
+    ]
+    names = list(dict.fromkeys(["status", *QUANTITIES, "replay_power", "surplus_power", *more]))
     table = results[names].to_dataframe(dim_order=["configuration", "point"])[names]
     units = {name: results[name].attrs.get("units", "") for name in names}
     headings = {name: join_heading(name, "-" if u == "1" else u) for name, u in units.items()}
@@ -60,10 +69,19 @@ def _configuration(one: xr.Dataset, crosschecked: bool) -> dict[str, Any]:
     )
     described["solved_by"] = described["solved_by"] or None
     described["warnings"] = schema.lines(one["warnings"].item())
-    if design := one["design"].item():
-        described["design"] = json.loads(design)
+    if sizes := one["design"].item():
+        described["design"] = json.loads(sizes)
+    described["masses_kg"] = schema.masses(one) or None
+    described |= entries(**{f"{n}_{schema.ENTRIES[n].unit.lower()}": n for n in schema.TOTALS})
     described["points"] = [
-        entries(row, name="point", fuel_flow_kg_s="fuel_flow", replay_power_w="replay_power")
+        entries(
+            row,
+            name="point",
+            fuel_flow_kg_s="fuel_flow",
+            replay_power_w="replay_power",
+            surplus_power_w="surplus_power",
+            efficiency="efficiency",
+        )
         | {
             "binding_limits": [
                 entries(k, name="limit", step="limit_step")

@@ -9,14 +9,17 @@ import xarray as xr
 
 from surrogatekit.common.files import atomic_path
 
-__all__ = ["write_profile_figure", "write_sweep_figure"]
+__all__ = ["write_profile_figure"]
 
 # In the order of the page.
 RESULT_FIGURES = (
     "fuel",
+    "masses",
     "mission",
     "plant",
     "power_split",
+    "energy",
+    "strain",
     "bypass",
     "off_gas",
     "state_of_charge",
@@ -27,6 +30,7 @@ RESULT_FIGURES = (
     "refinement",
     "solvers",
 )
+SWEEP_FIGURES = ("saving", "ranking", "sweep")
 _FORMATS = ("png", "svg")
 
 
@@ -35,11 +39,6 @@ class Picture(NamedTuple):
     caption: str
     png: bytes
     svg: bytes
-
-
-def write_sweep_figure(sweep: xr.Dataset, folder: str | PathLike[str]) -> None:
-    """Write figures/sweep.png and .svg in `folder`."""
-    store(render_all({"sweep": sweep}), folder)
 
 
 def write_profile_figure(dataset: xr.Dataset, folder: str | PathLike[str]) -> None:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from propopt.report.display import capitalised, unit_of
 from propopt.report.figures.names import short_name
 from propopt.report.trust import Outcome, outcomes
 from surrogatekit.common.style import COLORS
@@ -19,9 +20,11 @@ from surrogatekit.common.style import COLORS
 WIDTH = 8.0  # inches, as are all margins
 INK, MUTED, FAINT = "#222222", "#666666", "#E6E6E6"
 MOST_NAMED_POINTS = 12
+TIME = "time (min)"
 _LEGEND_ROW = 0.21
 
 Style = dict[str, Any]  # keywords for Matplotlib
+DOUBTFUL: Style = {"marker": (5, 2), "color": INK, "mew": 0.8, "linestyle": ""}
 
 
 class Chart(NamedTuple):
@@ -43,18 +46,15 @@ LOOKS = {
     "bypass": Look(COLORS[1], "^", "-"),
     "battery-bypass": Look(COLORS[3], "v", "--"),
     "turbine-only": Look(COLORS[6], "D", ":"),
+    "recuperated-turbine": Look(COLORS[4], "X", ":"),
     "constant-hybridization": Look(COLORS[2], "P", "-."),
 }
 
 
-def answered(results: xr.Dataset, having: str = "fuel") -> dict[int, Outcome]:
-    """By row, the configurations with an answer and some value of the variable `having`."""
-    values = results[having].values
-    return {
-        row: outcome
-        for row, outcome in enumerate(outcomes(results))
-        if outcome.answered and np.isfinite(values[row]).any()
-    }
+def having(results: xr.Dataset, name: str) -> dict[int, Outcome]:
+    """By row, the configurations with some value of a variable, if only at some flight points."""
+    values = results[name].values
+    return {row: o for row, o in enumerate(outcomes(results)) if np.isfinite(values[row]).any()}
 
 
 def key(outcome: Outcome) -> Line2D:
@@ -121,7 +121,9 @@ def place_labels(figure: Figure) -> None:
             axes.yaxis.set_label_coords(-room / (axes.get_position().width * WIDTH), 0.5)
 
 
-def point_axis(axes: Axes, results: xr.Dataset, *, labelled: bool = True) -> None:
+def point_axis(
+    axes: Axes, results: xr.Dataset, *, labelled: bool = True, shaded: bool = True
+) -> None:
     """Flight points at 1, 2, 3...: by name if there is room, and otherwise by number."""
     names = results["point"].values
     axes.set_xlim(0.5, len(names) + 0.5)
@@ -131,7 +133,7 @@ def point_axis(axes: Axes, results: xr.Dataset, *, labelled: bool = True) -> Non
         if labelled:
             axes.set_xlabel("flight point (number)")
     else:
-        for number in range(2, len(names) + 1, 2):
+        for number in range(2, len(names) + 1, 2) if shaded else ():
             axes.axvspan(number - 0.5, number + 0.5, color="#F5F5F5", linewidth=0, zorder=0)
         if labelled:
             ticks = [short_name(name, k, 14) for k, name in enumerate(names, 1)]
@@ -144,6 +146,17 @@ def point_axis(axes: Axes, results: xr.Dataset, *, labelled: bool = True) -> Non
 def point_margin(results: xr.Dataset) -> float:
     """The room that `point_axis` needs under a panel."""
     return 0.85 if 2 < results.sizes["point"] <= MOST_NAMED_POINTS else 0.55
+
+
+def minutes(results: xr.Dataset) -> np.ndarray:
+    """The start of the mission and the end of each flight point."""
+    return np.r_[0, np.cumsum(results["duration"].values)] / 60
+
+
+def describe(axes: Axes, variable: xr.DataArray) -> None:
+    label = capitalised(variable.attrs["long_name"]).replace(" temperature after", " after")
+    axes.set_title(label)
+    axes.set_ylabel("Mach (-)" if variable.name == "mach" else unit_of(variable).symbol)
 
 
 def category_axis(axes: Axes, names: Sequence[str], *, labelled: bool = True) -> None:

@@ -39,7 +39,8 @@ def fuel(results: xr.Dataset) -> Chart:
     if legend:
         place: Style = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
         axes.legend(handles=legend, ncols=2, fontsize=8, handletextpad=0.4, **place)
-    axes.set_yticks(range(len(rows)), [row.name for row in rows], size=9.5)
+    names = [row.name + ("" if row.comparable else "\n(another engine)") for row in rows]
+    axes.set_yticks(range(len(rows)), names, size=9.5)
     axes.set(ylim=(len(rows) - 0.5, -0.5), xlim=(0, None), xlabel="hydrogen (kg)")
     axes.grid(False, axis="y")
     return Chart(figure, "Fuel", "The hydrogen that each configuration needs to fly the mission.")
@@ -64,11 +65,12 @@ def _numbers(axes: Axes, rows: list[Outcome]) -> None:
         axes.text(x, y, text, style, ha="right", va="center", transform=axes.get_yaxis_transform())
 
     answers = {row.name: row for row in rows if row.answered}
-    reference = answers.get("turbine-only") or answers.get("baseline")
+    fair = {name: row for name, row in answers.items() if row.comparable}
+    reference = fair.get("turbine-only") or fair.get("baseline")
     for y, row in enumerate(answers.values()):
         write(1.2, y, f"{row.fuel:.2f} kg", weight="bold", color=INK)
-        if reference is not None and row is not reference:
+        if reference is not None and row is not reference and row.comparable:
             change = f"{100 * (row.fuel / reference.fuel - 1):+.1f} %"
             write(1.41, y, change.replace("-", "\N{MINUS SIGN}"), color=INK)
-    if reference is not None and len(answers) > 1:
+    if reference is not None and len(fair) > 1:
         write(1.41, -0.8, f"against\n{reference.name}", color=MUTED, size="small")

@@ -71,7 +71,7 @@ def parity_stack(results: xr.Dataset) -> Chart | None:
 
 def _parity(results: xr.Dataset, title: str) -> Chart | None:
     outputs = results["output"].values
-    rows = canvas.answered(results, outputs[0])
+    rows = canvas.having(results, outputs[0])
     # Ask the component: turbine-only has checked values even beside a turbine that is a table.
     checked = results["can_be_validated"].sel(component=results["output_component"].values).values
     if not rows or not checked.any():

@@ -1,4 +1,4 @@
-"""The mission, and how each configuration is operated along it."""
+"""How each configuration is operated along the mission."""
 
 import json
 from collections.abc import Mapping
@@ -8,61 +8,40 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from propopt.report.display import capitalised, shown, unit_of
+from propopt.report.display import labels, shown, unit_of
 from propopt.report.figures import canvas
-from propopt.report.figures.canvas import INK, LOOKS, MOST_NAMED_POINTS, MUTED, Chart, Style
-from propopt.report.figures.names import short_name
+from propopt.report.figures.canvas import LOOKS, MOST_NAMED_POINTS, MUTED, Chart, Style
 from propopt.report.trust import Outcome
-
-_TIME = "time (min)"
-_MOST_LABELLED_BARS = 9
-_LETTERS_ACROSS = 45  # of a phase's name, in a half-width panel
-
-
-def mission(results: xr.Dataset) -> Chart:
-    figure, grid = canvas.panels(2, 2, 1.4, bottom=canvas.point_margin(results), gap=(0.85, 0.85))
-    minutes = _minutes(results)
-    for axes, name in zip(grid, ("altitude", "mach", "power", "duration"), strict=True):
-        values = shown(results[name])
-        if name in ("altitude", "mach"):
-            axes.stairs(values, minutes, color=INK, baseline=None, linewidth=1.4)
-            axes.set(xlim=(0, minutes[-1]), xlabel=_TIME)
-            axes.set_ylim(min(0, 1.1 * values.min()), 1.2 * values.max() if values.max() > 0 else 1)
-        else:
-            if len(values) > MOST_NAMED_POINTS:
-                axes.stairs(values, np.arange(len(values) + 1) + 0.5, color=MUTED, fill=True)
-            else:
-                bars = axes.bar(np.arange(len(values)) + 1, values, 0.6, color=MUTED)
-                if len(values) <= _MOST_LABELLED_BARS:
-                    axes.bar_label(bars, fmt="%.0f", size=7, padding=1)
-                axes.margins(y=0.15)
-            canvas.point_axis(axes, results)
-        _describe(axes, results[name])
-    shares = np.diff(minutes) / minutes[-1]
-    for k in np.flatnonzero(shares > 0.1):
-        label = short_name(results["point"].values[k], int(k) + 1, int(shares[k] * _LETTERS_ACROSS))
-        place = minutes[k : k + 2].mean(), shown(results["altitude"])[k]
-        grid[0].annotate(label, place, (0, 3), textcoords="offset points", ha="center", size=7.5)
-    caption = "Each flight point is a steady phase, held for its duration. Power is for one engine."
-    return Chart(figure, "Mission profile", caption)
 
 
 def power_split(results: xr.Dataset) -> Chart | None:
     powers = ["shaft_power", "stack_power", "battery_power"]
     flows = ["burner_hydrogen", "stack_hydrogen", "fuel_flow"]
-    if not canvas.answered(results, "state_of_charge"):
+    if not canvas.having(results, "state_of_charge"):
         powers[2] = "hybridization"
+    if (results["surplus_power"] > 0).any():
+        powers, flows = [*powers, "surplus_power"], [*flows, "required_power"]
     names = [name for pair in zip(powers, flows, strict=True) for name in pair]
-    figure = _by_point(results, names, canvas.answered(results))
+    figure = _by_point(results, names, canvas.having(results, "fuel_flow"))
     caption = "Where the power comes from (left), and where the hydrogen goes (right)."
     if "battery_power" in powers:
         caption += " Battery power is positive when it discharges."
     return None if figure is None else Chart(figure, "Power split and fuel flows", caption)
 
 
+def strain(results: xr.Dataset) -> Chart | None:
+    names = ["efficiency", "peak_current_density", "path_loss"]
+    figure = _by_point(results, names, canvas.having(results, "efficiency"))
+    caption = (
+        "Efficiency is propeller and auxiliary power over the fuel's lower heating value; a "
+        "battery counts as a source or as a use. The warnings say what is beyond known ground."
+    )
+    return None if figure is None else Chart(figure, "Efficiency and strain", caption)
+
+
 def bypass(results: xr.Dataset) -> Chart | None:
     names = ["air_bypass", "hydrogen_bypass", "stack_inlet_temperature", "stack_outlet_temperature"]
-    figure = _by_point(results, names, canvas.answered(results, "stack_power"))
+    figure = _by_point(results, names, canvas.having(results, "stack_power"))
     caption = (
         "The share of each cold stream that is led around its heat exchanger, and the stack "
         "temperatures that result. Without valves the share is zero."
@@ -74,13 +53,13 @@ def bypass(results: xr.Dataset) -> Chart | None:
 
 def off_gas(results: xr.Dataset) -> Chart | None:
     names = ["return_hydrogen", "steam", "return_fuel_temperature", "return_air_temperature"]
-    figure = _by_point(results, names, canvas.answered(results, "stack_power"))
+    figure = _by_point(results, names, canvas.having(results, "stack_power"))
     caption = "What the stack sends on to the burner, and how hot it is after the heat exchangers."
     return None if figure is None else Chart(figure, "Off-gas", caption)
 
 
 def state_of_charge(results: xr.Dataset) -> Chart | None:
-    rows = canvas.answered(results, "state_of_charge")
+    rows = canvas.having(results, "state_of_charge")
     if not rows:
         return None
     battery = json.loads(results.attrs["case"])["battery"]
@@ -92,8 +71,8 @@ def state_of_charge(results: xr.Dataset) -> Chart | None:
     for row, outcome in rows.items():
         charge = 100 * np.r_[battery["max_charge"], results["state_of_charge"].values[row]]
         every = 1 if len(charge) <= 2 * MOST_NAMED_POINTS else len(charge) // MOST_NAMED_POINTS
-        axes.plot(_minutes(results), charge, markevery=every, **LOOKS[outcome.name]._asdict())
-    axes.set(ylim=(0, 102), xlabel=_TIME, ylabel="state of charge (%)")
+        axes.plot(canvas.minutes(results), charge, markevery=every, **LOOKS[outcome.name]._asdict())
+    axes.set(ylim=(0, 102), xlabel=canvas.TIME, ylabel="state of charge (%)")
     axes.margins(x=0.01)
     caption = "The battery starts at its upper limit, and its charge carries from point to point."
     return Chart(figure, "State of charge", caption)
@@ -128,7 +107,7 @@ def _by_point(results: xr.Dataset, names: list[str], rows: Mapping[int, Outcome]
             axes.update_datalim([(1, 0)])
         _widen_if_flat(axes, unit_of(results[name]).decimals)
         canvas.point_axis(axes, results, labelled=k >= len(names) - columns)
-        _describe(axes, results[name])
+        canvas.describe(axes, results[name])
     return figure
 
 
@@ -140,12 +119,51 @@ def _widen_if_flat(axes: Axes, decimals: int) -> None:
         axes.set_ylim((low + high - least) / 2, (low + high + least) / 2)
 
 
-def _describe(axes: Axes, variable: xr.DataArray) -> None:
-    label = capitalised(variable.attrs["long_name"]).replace(" temperature after", " after")
-    axes.set_title(label)
-    axes.set_ylabel("Mach (-)" if variable.name == "mach" else unit_of(variable).symbol)
+def limits(results: xr.Dataset) -> Chart | None:
+    rows = canvas.having(results, "limit_worth")
+    if not rows:
+        return None
+    worth = results["limit_worth"].values[list(rows)]
+    binds, totals = np.isfinite(worth), np.nansum(worth, axis=1)
+    order = [k for k in np.argsort(-totals.max(axis=0)) if binds[..., k].any()]
+    names, steps = labels(results, "limit"), labels(results, "limit_step")
+    figure, (where, value) = canvas.panels(
+        1,
+        2,
+        0.36 * max(len(order), 2),
+        legend=[canvas.key(outcome) for outcome in rows.values()],
+        left=1.9,
+        right=0.3,
+        bottom=canvas.point_margin(results),
+        gap=(0.35, 0),
+    )
+    few = results.sizes["point"] <= MOST_NAMED_POINTS
+    for k, (shift, outcome) in enumerate(
+        zip(canvas.offsets(len(rows), 0.8), rows.values(), strict=True)
+    ):
+        look = LOOKS[outcome.name]
+        dots: Style = {"color": look.color, "marker": look.marker, "linestyle": ""}
+        points, places = np.nonzero(binds[k][:, order])
+        if few:
+            where.plot(points + 1 + shift, places, **dots)
+        else:
+            # A run of flight points is one stroke, however long the mission.
+            edges = np.diff(binds[k][:, order].T.astype(int), prepend=0, append=0)
+            (places, starts), ends = np.nonzero(edges == 1), np.nonzero(edges == -1)[1]
+            where.hlines(places + shift, starts + 0.5, ends + 0.5, color=look.color, lw=2.6)
+        total = np.where(totals[k, order] > 0, totals[k, order], np.nan)
+        value.plot(total, np.arange(len(order)) + shift, **dots)
 
-
-def _minutes(results: xr.Dataset) -> np.ndarray:
-    """The start of the mission and the end of each phase."""
-    return np.r_[0, np.cumsum(results["duration"].values)] / 60
+    ticks = [f"{names[k]}\nstep {steps[k]}" for k in order]
+    canvas.category_axis(where, ticks)
+    canvas.category_axis(value, ticks, labelled=False)
+    canvas.point_axis(where, results)
+    canvas.logarithmic(value, "x", totals)
+    where.set_title("Where it binds")
+    value.set_title("Worth over the mission")
+    value.set_xlabel("hydrogen saved by one step (kg)")
+    caption = (
+        "The limits that hold the optimum back, and the hydrogen that one step of relaxation "
+        "would save, by the multipliers. The steps differ, so compare rows with care."
+    )
+    return Chart(figure, "Binding limits", caption)

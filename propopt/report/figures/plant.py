@@ -38,11 +38,11 @@ class _State:
 
 
 def plant(results: xr.Dataset) -> Chart | None:
-    rows = canvas.answered(results, "stack_power")
+    rows = canvas.having(results, "stack_power")
     if not rows:
         return None
-    row = min(rows, key=lambda row: rows[row].fuel)
-    point = int(np.argmax(results["fuel_flow"].values[row] * results["duration"].values))
+    row = min(rows, key=lambda row: rows[row].fuel if rows[row].answered else np.inf)
+    point = int(np.nanargmax(results["fuel_flow"].values[row] * results["duration"].values))
     name = results["point"].values[point]
     legend = [canvas.symbol(kind, color=c, linestyle="-", lw=2) for kind, c in _STREAMS.items()]
     figure, (axes,) = canvas.panels(

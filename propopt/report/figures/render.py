@@ -12,20 +12,33 @@ import matplotlib as mpl
 import xarray as xr
 from matplotlib.figure import Figure
 
-from propopt.report.figures import fuel, limits, models, operation, plant, search, sweep
+from propopt.report.figures import (
+    budgets,
+    fuel,
+    mission,
+    models,
+    operation,
+    plant,
+    savings,
+    search,
+    sweep,
+)
 from propopt.report.figures.canvas import Chart, place_labels
 from propopt.report.figures.names import fonts_for
 from surrogatekit.common.style import STYLE
 
 _DRAW: dict[str, Callable[[xr.Dataset], Chart | None]] = {
     "fuel": fuel.fuel,
-    "mission": operation.mission,
+    "masses": budgets.masses,
+    "mission": mission.mission,
     "plant": plant.plant,
     "power_split": operation.power_split,
+    "energy": budgets.energy,
+    "strain": operation.strain,
     "bypass": operation.bypass,
     "off_gas": operation.off_gas,
     "state_of_charge": operation.state_of_charge,
-    "limits": limits.limits,
+    "limits": operation.limits,
     "surfaces": models.surfaces,
     "parity_turbine": models.parity_turbine,
     "parity_stack": models.parity_stack,
@@ -33,6 +46,8 @@ _DRAW: dict[str, Callable[[xr.Dataset], Chart | None]] = {
     "solvers": search.solvers,
     "performance_profile": search.performance_profile,
     "sweep": sweep.sweep,
+    "saving": savings.saving,
+    "ranking": savings.ranking,
 }
 _STYLE: dict[Any, Any] = STYLE | {
     # Measuring text to place panels and titles costs more than drawing them.
@@ -48,13 +63,13 @@ _STYLE: dict[Any, Any] = STYLE | {
     "svg.fonttype": "none",
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
 }
-_USERS_NAMES = ("point", "solver")
+_USERS_NAMES = ("point", "solver", "phase_name")
 _ONE_AT_A_TIME = threading.Lock()  # Matplotlib's settings belong to the whole process
 
 
 def render(name: str, dataset: xr.Dataset) -> tuple[str, str, bytes, bytes] | None:
     """The title, the caption, the PNG and the SVG."""
-    names = [str(n) for dim in _USERS_NAMES if dim in dataset.dims for n in dataset[dim].values]
+    names = [str(n) for key in _USERS_NAMES if key in dataset for n in dataset[key].values]
     with _ONE_AT_A_TIME, _quiet_about_fonts(), mpl.rc_context():
         mpl.rcdefaults()  # the fixed margins would not hold a user's larger fonts
         mpl.rcParams.update(_STYLE | {"font.family": ["sans-serif", *fonts_for("".join(names))]})

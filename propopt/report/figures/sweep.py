@@ -11,15 +11,16 @@ from matplotlib.lines import Line2D
 
 from propopt.report.display import listed
 from propopt.report.figures import canvas
-from propopt.report.figures.canvas import INK, LOOKS, MUTED, Chart, Style
+from propopt.report.figures.canvas import DOUBTFUL, INK, LOOKS, MUTED, Chart, Style
 from propopt.report.sweep import Axis, Cells, axes_of, cells_of
 
 _NO_ANSWER = {"infeasible": "x", "failed": "s", "pending": "_"}
-_DOUBTFUL: Style = {"marker": (5, 2), "color": INK, "mew": 0.8, "linestyle": ""}
 _MOST_LABELLED = 12  # cells along a side
 
 
 def sweep(dataset: xr.Dataset) -> Chart:
+    if "sample" in dataset.dims:
+        return _samples(dataset)
     fields, parts = axes_of(dataset), list(cells_of(dataset))
     legend = [
         canvas.symbol(status, marker=marker, mfc="none", markersize=6)
@@ -27,13 +28,44 @@ def sweep(dataset: xr.Dataset) -> Chart:
         if (dataset["status"].values == status).any()
     ]
     if any(cells.doubtful.any() for cells in parts):
-        legend.append(canvas.symbol("not a validated optimum", **_DOUBTFUL))
+        legend.append(canvas.symbol("not a validated optimum", **DOUBTFUL))
     caption = f"The least fuel against {listed([field.field for field in fields])}."
     if len(fields) == 1:
         return Chart(_curves(fields[0], parts, legend), "Sweep", caption)
     if any(np.isfinite(cells.reference) for cells in parts):
         caption += " A number in bold is less than the same engine needs without a battery."
     return Chart(_maps(fields, parts, legend), "Sweep", f"{caption} Darker cells need more.")
+
+
+def _samples(dataset: xr.Dataset) -> Chart:
+    fields, parts = axes_of(dataset), list(cells_of(dataset))
+    legend = [canvas.symbol(c.name, **LOOKS[c.name]._asdict() | {"linestyle": ""}) for c in parts]
+    if any(np.isnan(cells.fuel).any() for cells in parts):
+        legend.append(canvas.symbol("no answer", marker="x"))
+    columns = min(2 if len(fields) < 5 else 3, len(fields))
+    figure, grid = canvas.panels(
+        -(-len(fields) // columns),
+        columns,
+        1.5,
+        legend=legend,
+        top=0.1,
+        gap=(0.2, 0.75),
+        bottom=0.7,
+    )
+    for axes in grid[len(fields) :]:
+        axes.remove()
+    for k, (axes, field) in enumerate(zip(grid, fields, strict=False)):
+        for cells in parts:
+            look, lost = LOOKS[cells.name], field.values[np.isnan(cells.fuel)]
+            style: Style = {"color": look.color, "ms": 3, "rasterized": len(field.values) > 200}
+            axes.plot(field.values, cells.fuel, look.marker, **style)
+            axes.plot(lost, 0 * lost + 0.03, "x", transform=axes.get_xaxis_transform(), **style)
+        axes.margins(y=0.12)
+        axes.tick_params(labelleft=k % columns == 0)
+        label = field.label.replace(".", ".\n", int(len(field.label) > 100 // columns))
+        axes.set_xlabel(label, size=8)
+        axes.set_ylabel("" if k % columns else "hydrogen (kg)")
+    return Chart(figure, "Samples", "The least fuel in every sample, against each field in turn.")
 
 
 def _curves(field: Axis, parts: list[Cells], legend: list[Line2D]) -> Figure:
@@ -45,7 +77,7 @@ def _curves(field: Axis, parts: list[Cells], legend: list[Line2D]) -> Figure:
     for cells in parts:
         look = LOOKS[cells.name]
         axes.plot(field.values[order], cells.fuel[order], **look._asdict())
-        axes.plot(field.values[cells.doubtful], cells.fuel[cells.doubtful], ms=8, **_DOUBTFUL)
+        axes.plot(field.values[cells.doubtful], cells.fuel[cells.doubtful], ms=8, **DOUBTFUL)
         if np.isfinite(cells.reference):
             axes.axhline(cells.reference, color=look.color, linestyle=":", linewidth=1.2)
         strips += int(np.isnan(cells.fuel).any())
@@ -130,7 +162,7 @@ def _map(axes: Axes, cells: Cells) -> None:
         axes.plot(x, y, marker, color=INK, mfc="none", markersize=size)
     labelled = max(rows, columns) <= _MOST_LABELLED
     y, x = np.nonzero(cells.doubtful & (not labelled))
-    axes.plot(x, y, markersize=size, **_DOUBTFUL)
+    axes.plot(x, y, markersize=size, **DOUBTFUL)
     for row, column in np.argwhere(np.isfinite(cells.fuel) & labelled):
         weight = "bold" if cells.fuel[row, column] < cells.reference else "normal"
         text, letters = cells.text((row, column)), min(7.5, 80 / columns)

@@ -4,15 +4,17 @@ from propopt.plant.quantities import QUANTITIES
 from propopt.results.variables.entry import Entry
 
 MISSION = ("altitude", "mach", "isa_deviation", "duration", "power", "aux_power", "aux_bleed")
+DRAWN = ("power", "altitude", "mach")
 
-ENTRIES = {name: Entry("point", *QUANTITIES[name]) for name in MISSION}
-# Only a mission that was condensed has these.
+ENTRIES = {name: Entry("point", *QUANTITIES[name]) for name in MISSION} | {
+    "mission_rows": Entry("", "1", "rows of the mission, before any condensing", int),
+    "mission_notes": Entry("", "", "how the mission table was read, one sentence to a line"),
+}
+# Only a time history has these. A long one is thinned to the rows that outline it.
 HISTORY = {
-    "history_duration": Entry("row", "s", "duration of a row of the mission table"),
-    "history_altitude": Entry("row", "m", "pressure altitude"),
-    "history_mach": Entry("row", "1", "Mach number"),
-    "history_power": Entry("row", "W", "propeller power of the mission"),
-    "history_point": Entry("row", "1", "index of the steady point that stands for the row", int),
-    "phase_name": Entry("phase", "", "name of a phase of the mission table"),
+    "history_time": Entry("row", "s", "time since the start of the mission"),
+    **{f"history_{name}": Entry("row", *QUANTITIES[name]) for name in DRAWN},
+    "phase_name": Entry("phase", "", "name of a phase of the history"),
     "phase_start": Entry("phase", "s", "time at which the phase begins"),
+    "phase_end": Entry("phase", "s", "time at which the phase ends"),
 }

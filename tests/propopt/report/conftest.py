@@ -66,7 +66,12 @@ def sweep(hostile_results):
             "capacity": axis("capacity", [3.6e7, 7.2e7, 1.44e8], "battery.capacity", "J", "kWh"),
             "density": axis("density", [7.2e5, 1.8e6], "battery.energy_density", "J/kg", "Wh/kg"),
         },
-        {"case": hostile_results.attrs["case"], "method": "refined", "swept": "capacity density"},
+        {
+            "title": "A grid",
+            "case": hostile_results.attrs["case"],
+            "method": "refined",
+            "swept": "capacity density",
+        },
     )
 
 

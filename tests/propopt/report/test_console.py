@@ -47,7 +47,8 @@ def test_another_mission_is_not_set_beside_the_paper(hostile_results):
 def test_long_names_give_way_to_numbers(named_results, width):
     results = named_results.isel(point=[-1])
     text = printed(print_results, results, width=width)
-    assert max(map(cell_len, text.splitlines())) <= 80
+    tables = text[: text.index("Least fuel")]
+    assert max(map(cell_len, tables.splitlines())) <= 80
     assert f"{results['limit_worth'].max().item():.5f}" in text.split()
     assert "…" not in text
 

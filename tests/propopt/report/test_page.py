@@ -48,7 +48,7 @@ def test_no_answer_leaves_no_figure_of_an_earlier_one(infeasible_results, named_
 def test_a_failure_leaves_the_earlier_report_whole(infeasible_results, named_report, tmp_path):
     shutil.copytree(named_report, tmp_path, dirs_exist_ok=True)
     with pytest.raises(KeyError):
-        write_report(infeasible_results.drop_vars("nrmse_test"), tmp_path)
+        write_report(infeasible_results.drop_vars("output"), tmp_path)
     assert contents(tmp_path) == contents(named_report)
 
 

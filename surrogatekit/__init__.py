@@ -1,4 +1,4 @@
-"""Quadratic surrogates that last: sample, evaluate, fit, and keep the result in an open file."""
+"""Surrogates that last: sample, evaluate, fit, and keep the result in an open file."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -13,10 +13,11 @@ import xarray as xr
 
 from surrogatekit.cli import summary
 from surrogatekit.common.columns import FAILURE, as_dataset, take_columns
-from surrogatekit.common.errors import InputError, quoted
+from surrogatekit.common.errors import InputError, printable, quoted
 from surrogatekit.common.executors import open_executor
 from surrogatekit.common.files import check_writable, csv_lines, existing_file
 from surrogatekit.common.loading import load_function
+from surrogatekit.common.markers import is_counter
 from surrogatekit.evaluation import campaign as _evaluate
 from surrogatekit.evaluation.program import Program
 from surrogatekit.models import comparison as _compare
@@ -121,6 +122,7 @@ def fit(
     inputs: list[str] | None,
     outputs: list[str] | None,
     out: Path | None,
+    family: list[str] | None,
     curvature: list[str] | None,
     log: list[str] | None,
     weights: str | None,
@@ -132,19 +134,18 @@ def fit(
     inputs = _names(inputs, roles) or [name for name in roles if roles[name] == "input"]
     if not inputs:
         raise InputError(f"Name the inputs with --inputs. {table} has {quoted(roles, most=30)}.")
-    others = [name for name in roles if name not in (*inputs, weights, "row")]
-    outputs = (
-        _names(outputs, roles)
-        or [name for name in others if roles[name] == "output"]
-        or [name for name in others if data[name].dtype.kind in "fiu"]
+    outputs = _names(outputs, roles) or _default_outputs(data, roles, [*inputs, weights, "row"])
+    curvatures, logged = _by_output(curvature, outputs), _names(log, roles)
+    model = _fit.fit(
+        data,
+        inputs,
+        outputs,
+        curvatures,
+        family=_by_output(family, outputs),
+        log=logged,
+        weights=weights,
+        test=None if test is None else read(test),
     )
-    curvatures: dict[str, str] = {}
-    for entry in sorted(curvature or [], key=lambda entry: "=" in entry):
-        name, _, kind = entry.rpartition("=")
-        curvatures |= dict.fromkeys([name] if name else outputs, kind)
-    logged = _names(log, roles)
-    held_out = None if test is None else read(test)
-    model = _fit.fit(data, inputs, outputs, curvatures, log=logged, weights=weights, test=held_out)
     if out is not None:
         model.save(out)
     print(summary.describe_model(model))
@@ -162,20 +163,27 @@ def predict(model: Path, table: Path, read: Reader, out: Path | None) -> int:
     predicted, blamed = loaded.predict(data), loaded.extrapolation(data).values
     columns, names = take_columns(data), np.array(loaded.inputs)
     values, units = dict(columns.values), dict(columns.units)
-    new = {name: predicted[name].values for name in loaded.outputs}
+    new = [(name, predicted[name].values, loaded.units[name]) for name in loaded.outputs]
+    new += [
+        (f"{name}_std", loaded.standard_deviation(data, name), loaded.units[name])
+        for name, family in loaded.family.items()
+        if family == "kriging"
+    ]
     flags = np.array(["; ".join(names[row]) if row.any() else "" for row in blamed], dtype=object)
-    for name, column in [*new.items(), (EXTRAPOLATED, flags)]:
-        unit = "" if column is flags else loaded.units[name]
+    for name, column, unit in [*new, (EXTRAPOLATED, flags, "")]:
         while name in values:
             name += "_predicted"
         values[name], units[name] = column, unit
     result = as_dataset(values, units, {"model_file": str(model), "source_file": str(table)})
     if out is None:
+        if hasattr(sys.stdout, "reconfigure"):
+            # This is a file's content, whatever the code page of the pipe.
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
         sys.stdout.writelines(csv_lines(as_frame(result)))
     else:
         write_table(result, out)
         print(f"Wrote {columns.rows} rows to {out}")
-    return 0 if np.isfinite(new[loaded.outputs[0]]).any() else 1
+    return 0 if np.isfinite(new[0][1]).any() else 1
 
 
 def info(file: Path, read: Reader) -> int:
@@ -218,6 +226,26 @@ def _load_model(path: Path) -> Model:
         kind = loaded.attrs["file_kind"]
         raise InputError(f'{path} is a "{kind}" file. Give a model, as written by `fit --out`.')
     return loaded
+
+
+def _default_outputs(data: xr.Dataset, roles: dict[str, Any], taken: list[Any]) -> list[str]:
+    """The columns marked as outputs, or else all other numbers that do not just count the runs."""
+    others = [name for name in roles if name not in taken]
+    if marked := [name for name in others if roles[name] == "output"]:
+        return marked
+    numbers = [name for name in others if data[name].dtype.kind in "fiu"]
+    if counters := [name for name in numbers if is_counter(name, data[name].values.ravel())]:
+        print(f"Not fitted, since it numbers the runs: {printable(quoted(counters))}\n")
+    return [name for name in numbers if name not in counters]
+
+
+def _by_output(entries: Sequence[str] | None, outputs: Sequence[str]) -> dict[str, str]:
+    """Read entries of the form [OUTPUT=]CHOICE. One that names its output prevails."""
+    choices: dict[str, str] = {}
+    for entry in sorted(entries or [], key=lambda entry: "=" in entry):
+        name, _, choice = entry.rpartition("=")
+        choices |= dict.fromkeys([name] if name else outputs, choice)
+    return choices
 
 
 def _names(given: Sequence[str] | None, columns: dict[str, Any]) -> list[str]:

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from surrogatekit.common.terminal import run_command, start
 
 app = typer.Typer(
-    help="Sample, evaluate and fit quadratic surrogates, and keep them in open files.\n\n"
+    help="Sample, evaluate and fit surrogates, and keep them in open files.\n\n"
     "Exit codes: 0 done, 1 no answer, 2 bad input.",
     add_completion=False,
     no_args_is_help=True,
@@ -91,6 +91,14 @@ def fit(
         Names, Option(metavar="Y,Z", help="[default: those marked, else all other numbers]")
     ] = None,
     out: Annotated[Path | None, Option("--out", "-o", help="The model's .nc file.")] = None,
+    family: Annotated[
+        Names,
+        Option(
+            metavar="[OUTPUT=]NAME",
+            help="quadratic, linear, rbf, kriging, or best to choose the family and logarithms. "
+            "Repeatable. [default: quadratic]",
+        ),
+    ] = None,
     curvature: Annotated[
         Names, Option(metavar="[OUTPUT=]KIND", help="free, convex or concave. Repeatable.")
     ] = None,
@@ -104,7 +112,7 @@ def fit(
     encoding: Encoding = None,
     sheet: Sheet = None,
 ) -> None:
-    """Fit a quadratic to each output, and report its errors."""
+    """Fit a model to each output, and report its errors."""
     _run("fit", locals())
 
 

@@ -9,42 +9,57 @@ import xarray as xr
 from surrogatekit.common.columns import FAILURE
 from surrogatekit.common.errors import printable
 from surrogatekit.models.metrics import ERROR_KINDS
-from surrogatekit.models.model import Model
+from surrogatekit.models.model import Model, fitted_of
 
 _SHOWN_VALUES = 3
+_IN_UNITS = ("rmse", "max_error")
+_SHARES = ("nrmse_range", "nrmse", "relative_error", "max_relative_error")
 
 
 def describe_model(model: Model) -> str:
-    """The inputs with their ranges, and the outputs with their errors."""
-    units, metrics = model.units, model.metrics
-
-    def named(name: str) -> str:
-        return f"{name} (log)" if name in model.log else name
-
+    """The inputs with their ranges, the outputs with their errors, and any contest."""
+    units, metrics, fitted = model.units, model.metrics, fitted_of(model)
     inputs = [
-        [named(n), units[n], f"{lo:.6g}", f"{hi:.6g}"] for n, (lo, hi) in model.bounds.items()
+        [name + " (log)" * bool(log), units[name], f"{low:.6g}", f"{high:.6g}"]
+        for (name, (low, high)), log in zip(model.bounds.items(), fitted.inputs.log, strict=True)
     ]
     errors = []
-    for index, name in enumerate(model.outputs):
+    for index, (name, surface) in enumerate(zip(model.outputs, fitted.each, strict=True)):
         own = {key: values.values[index] for key, values in metrics.items()}
-        lead = [named(name), model.curvature[name]]
+        shape = model.curvature[name]
+        lead = [
+            name + " (log)" * bool(surface.outputs.log[0]),
+            surface.family if shape == "free" else f"{shape} {surface.family}",
+        ]
         for kind, adjective in ERROR_KINDS.items():
             if not np.isnan(own[f"rmse_{kind}"]):
-                rmse = f"{own[f'rmse_{kind}']:.4g} {units[name]}"
-                shares = [_percent(own[f"{key}_{kind}"]) for key in ("nrmse_range", "nrmse")]
-                errors.append([*lead, adjective, rmse, *shares])
+                rmse, worst = (f"{own[f'{key}_{kind}']:.4g} {units[name]}" for key in _IN_UNITS)
+                # Files of the first release hold no relative errors.
+                shares = [_percent(own.get(f"{key}_{kind}", np.nan)) for key in _SHARES]
+                errors.append([*lead, adjective, rmse, *shares[:2], worst, *shares[2:]])
                 lead = ["", ""]
-        if model.curvature[name] != "free":
-            errors.append(
-                [*lead, "cost of the constraint", "", _percent(own["curvature_cost"]), ""]
-            )
+        if shape != "free":
+            cost = _percent(own["curvature_cost"])
+            errors.append([*lead, "cost of the constraint", "", cost, "", "", "", ""])
     counts = [int(metrics[f"rows_{kind}"][0]) for kind in ("train", "dropped", "test")]
-    return "\n\n".join(
-        [
-            "Rows: {} fitted, {} left out for missing values, {} held out".format(*counts),
-            _table(["Input", "Unit", "From", "To"], inputs),
-            _table(["Output", "Curvature", "Error", "RMSE", "of range", "of max |y|"], errors),
-        ]
+    headings = ["RMSE", "of range", "of max |y|", "Worst", "Relative", "Worst relative"]
+    parts = [
+        "Rows: {} fitted, {} left out for missing values, {} held out".format(*counts),
+        _table(["Input", "Unit", "From", "To"], inputs),
+        _table(["Output", "Family", "Error", *headings], errors),
+    ]
+    return "\n\n".join([*parts, _contest(model)] if fitted.contest else parts)
+
+
+def _contest(model: Model) -> str:
+    rows = []
+    for name, standings in fitted_of(model).contest.items():
+        for place, (family, (error, logged)) in enumerate(standings.items()):
+            chosen = "chosen" * (family == model.family[name])
+            rows.append([name * (not place), family, _percent(error), ", ".join(logged), chosen])
+    return (
+        "The contest. A simpler model wins a close one, and the errors above allow for the choice."
+        f"\n{_table(['Output', 'Family', 'Cross-validated, of range', 'Logarithms', ''], rows)}"
     )
 
 
@@ -84,7 +99,7 @@ def describe_attributes(attrs: dict[Any, Any], width: int | None = 300) -> str:
 
 
 def _percent(share: float) -> str:
-    return f"{100 * share:#.4g} %"
+    return "-" if np.isnan(share) else f"{100 * share:#.4g}".rstrip(".") + " %"
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

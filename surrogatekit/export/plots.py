@@ -19,7 +19,7 @@ from surrogatekit.common.limits import check_limit
 from surrogatekit.common.style import COLORS, STYLE
 from surrogatekit.models.metrics import rms
 from surrogatekit.models.model_file import Fitted
-from surrogatekit.models.quadratic import Variables
+from surrogatekit.models.surface import Variables
 from surrogatekit.models.training import complete_rows
 
 KINDS = ("parity", "residual", "slice")
@@ -32,7 +32,7 @@ _DATA, _OUTSIDE, _GUIDE = COLORS[0], COLORS[1], COLORS[-1]
 
 def draw(fitted: Fitted, kind: str, table: Table | None, outputs: Sequence[int]) -> Figure:
     check_choice("kind of plot", kind, KINDS)
-    inputs = len(fitted.surface.inputs.names)
+    inputs = len(fitted.inputs.names)
     each = {"parity": 1, "residual": inputs + 1, "slice": inputs}[kind]
     check_limit("The plot", each * len(outputs), "panels", _MOST_PANELS, "Name one output.")
     if table is None and kind != "slice":
@@ -81,9 +81,8 @@ def _panels(outputs: int, each: int) -> tuple[Figure, list[list[Axes]]]:
 def _against_data(
     fitted: Fitted, table: Table, outputs: Sequence[int], panels: list[list[Axes]], kind: str
 ) -> None:
-    surface = fitted.surface
     x, given = _runs(fitted, table, outputs)
-    predicted = surface.at(x)[list(outputs)]
+    predicted = fitted.at(x)[list(outputs)]
     errors = predicted - given
     outside: np.ndarray = np.any(fitted.region.blame(x), axis=0)
     for row, (k, group) in enumerate(zip(outputs, panels, strict=True)):
@@ -99,17 +98,17 @@ def _against_data(
                 "label": "± 2 RMSE",
             }
             group[0].fill_between(ends, ends - 2 * error, ends + 2 * error, **band)
-            group[0].set_xlabel(_label(surface.outputs, k, "Given"))
-            group[0].set_ylabel(_label(surface.outputs, k, "Predicted"))
+            group[0].set_xlabel(_label(fitted.outputs, k, "Given"))
+            group[0].set_ylabel(_label(fitted.outputs, k, "Predicted"))
         else:
-            labels = [_label(surface.inputs, i) for i in range(len(x))]
-            labels.insert(0, _label(surface.outputs, k, "Predicted"))
+            labels = [_label(fitted.inputs, i) for i in range(len(x))]
+            labels.insert(0, _label(fitted.outputs, k, "Predicted"))
             for axes, along, label in zip(group, [predicted[row], *x], labels, strict=True):
                 _scatter(axes, along, errors[row], outside)
                 axes.axhline(0, color=_GUIDE, linewidth=0.8)
                 axes.set_xlabel(label)
-            group[0].set_ylabel(_label(surface.outputs, k, "Predicted minus given"))
-        unit = surface.outputs.units[k]
+            group[0].set_ylabel(_label(fitted.outputs, k, "Predicted minus given"))
+        unit = fitted.outputs.units[k]
         group[0].set_title(f"RMSE {error:.3g} {unit}".strip() + f", {x.shape[1]:,} rows")
 
 
@@ -117,7 +116,7 @@ def _slices(
     fitted: Fitted, table: Table | None, outputs: Sequence[int], panels: list[list[Axes]]
 ) -> None:
     """Each input across its range, with the others at the mean of the training data."""
-    surface, inputs = fitted.surface, fitted.surface.inputs
+    inputs = fitted.inputs
     middle = inputs.physical(fitted.region.mean[:, None])
     runs = None if table is None else _runs(fitted, table, outputs)
     for i in range(len(inputs.names)):
@@ -125,7 +124,7 @@ def _slices(
         x[i] = (np.geomspace if inputs.log[i] else np.linspace)(
             inputs.lower[i], inputs.upper[i], 200
         )
-        y, outside = surface.at(x), fitted.region.blame(x).any(axis=0)
+        y, outside = fitted.at(x), fitted.region.blame(x).any(axis=0)
         for row, (k, group) in enumerate(zip(outputs, panels, strict=True)):
             axes = group[i]
             if runs is not None:
@@ -135,14 +134,19 @@ def _slices(
             if outside.any():
                 axes.plot(x[i], y[k], "--", color=_OUTSIDE, label="Extrapolated")
             axes.plot(x[i], np.where(outside, np.nan, y[k]), color=_DATA, label="Model")
+            if fitted.each[k].family == "kriging":
+                reach = 2 * fitted.each[k].deviation(x)
+                band: dict[str, Any] = {"color": _DATA, "alpha": 0.2, "linewidth": 0}
+                label = "± 2 standard deviations"
+                axes.fill_between(x[i], y[k] - reach, y[k] + reach, label=label, **band)
             held = "Where the other inputs are held"
-            axes.plot(middle[i], surface.at(middle)[k], "o", color=_GUIDE, label=held)
+            axes.plot(middle[i], fitted.at(middle)[k], "o", color=_GUIDE, label=held)
             axes.set_xlabel(_label(inputs, i))
-            group[0].set_ylabel(_label(surface.outputs, k))
+            group[0].set_ylabel(_label(fitted.outputs, k))
 
 
 def _runs(fitted: Fitted, table: Table, outputs: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-    inputs, results = fitted.surface.inputs, fitted.surface.outputs
+    inputs, results = fitted.inputs, fitted.outputs
     units = dict(zip(inputs.names, inputs.units, strict=True))
     units |= {results.names[k]: results.units[k] for k in outputs}
     columns = take_columns(table, units)

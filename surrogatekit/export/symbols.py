@@ -1,16 +1,19 @@
-"""A quadratic in plain arithmetic, which any library's symbols can go through."""
+"""A model in plain arithmetic, which any library's symbols can go through."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from surrogatekit.common.errors import InputError
-from surrogatekit.models.quadratic import Surface
+from surrogatekit.export.gekko_lines import Lines
+from surrogatekit.models.families.kernels import Basis
+from surrogatekit.models.surface import Surface
 
-_GEKKO_CHARACTERS = 15_000
+# At a training point the root of a squared distance has no derivative, though the kernel has two.
+# These keep it off zero, and move no value by more than rounding does.
+_TINY_SQUARE = {"cubic": 1e-24, "matern": 1e-14}
 
 
 def is_numeric(value: Any) -> bool:
@@ -23,38 +26,83 @@ def is_numeric(value: Any) -> bool:
     return isinstance(value, Real) or kind in "fiub"
 
 
-def expressions(surface: Surface, symbols: Sequence[Any]) -> dict[str, Any]:
-    """Each output as constant + sum_i (x_i - c_i) (slope_i + sum_j>=i a_ij x_j).
+def expressions(surfaces: Sequence[Surface], symbols: Sequence[Any]) -> dict[str, Any]:
+    """The output of each of these surfaces, by name."""
+    plain = [_as_array(s) if isinstance(s, list | tuple) else s for s in symbols]
+    plain = [s.item() if _library(s) == "numpy" and not s.ndim else s for s in plain]
+    if any(isinstance(s, np.ndarray) and s.dtype == object for s in plain) or (
+        any(isinstance(s, np.ndarray) for s in plain)
+        and any(_library(s) in ("gekko", "pyomo") for s in plain)
+    ):
+        # A lone GEKKO symbol would take a whole array for one number and print it.
+        arrays = [s if isinstance(s, np.ndarray) else _boxed(s) for s in plain]
+        each = np.frompyfunc(lambda *point: expressions(surfaces, point), len(arrays), 1)(*arrays)
+        names = [surface.outputs.names[0] for surface in surfaces]
+        return {name: np.frompyfunc(lambda y, n=name: y[n], 1, 1)(each) for name in names}
+    lines = Lines(plain) if any(_library(s) == "gekko" for s in plain) else None
+    return {surface.outputs.names[0]: _expression(surface, plain, lines) for surface in surfaces}
+
+
+def _expression(surface: Surface, symbols: Sequence[Any], lines: Lines | None) -> Any:
+    inputs, output = surface.inputs, surface.outputs
+    x = [_function("log", s) if log else s for s, log in zip(symbols, inputs.log, strict=True)]
+    parts = list(_polynomial(surface, x))
+    if surface.basis is not None:
+        shared = lines.named if lines else lambda value: value
+        parts += _kernels(surface, surface.basis, x, shared)
+    total = lines.total(parts) if lines else _total(parts)
+    return _function("exp", total) if output.log[0] else total
+
+
+def _polynomial(surface: Surface, x: Sequence[Any]) -> Iterator[Any]:
+    """The parts of constant + sum_i (x_i - c_i) (slope_i + sum_j>=i a_ij x_j).
 
     Only the outer factor is centred. That halves the text that GEKKO must hold, and still
     avoids the cancellation of a fully expanded polynomial.
     """
-    inputs, outputs = surface.inputs, surface.outputs
-    plain = [_as_array(s) if isinstance(s, list | tuple) else s for s in symbols]
-    plain = [s.item() if _library(s) == "numpy" and not s.ndim else s for s in plain]
-    if any(isinstance(s, np.ndarray) for s in plain):
-        # A lone GEKKO symbol would take a whole array for one number and print it.
-        plain = [_boxed(s) if _library(s) in ("gekko", "pyomo") else s for s in plain]
-    x = [_function("log", s) if log else s for s, log in zip(plain, inputs.log, strict=True)]
-    # Negative constants are added, never subtracted: GEKKO would write "v--3".
-    centred = [value + -center for value, center in zip(x, inputs.center.tolist(), strict=True)]
-    results = {}
-    for k, name in enumerate(outputs.names):
-        matrix = outputs.scale[k] * surface.quadratic[k] / np.outer(inputs.scale, inputs.scale)
-        upper = np.triu(matrix) + np.triu(matrix, 1)
-        slopes = outputs.scale[k] * surface.linear[k] / inputs.scale - upper @ inputs.center
-        total: Any = float(outputs.center[k] + outputs.scale[k] * surface.constant[k])
-        for offset, slope, row in zip(centred, slopes.tolist(), upper.tolist(), strict=True):
-            factor = sum((value * a for value, a in zip(x, row, strict=True) if a), slope)
-            total = offset * factor + total
-        results[name] = _function("exp", total) if outputs.log[k] else total
-        if _library(total) == "gekko" and len(str(total)) > _GEKKO_CHARACTERS:
-            raise InputError(
-                f'"{name}" is longer than the {_GEKKO_CHARACTERS:,} characters of a GEKKO '
-                "expression. Pass plain variables or Intermediates; beyond about 25 inputs, build "
-                "it from model.coefficients with one Intermediate for each row of Q."
-            )
-    return results
+    inputs, output = surface.inputs, surface.outputs
+    matrix = output.scale[0] * surface.quadratic[0] / np.outer(inputs.scale, inputs.scale)
+    upper = np.triu(matrix) + np.triu(matrix, 1)
+    slopes = output.scale[0] * surface.linear[0] / inputs.scale - upper @ inputs.center
+    for own, center, slope, row in zip(
+        x, inputs.center.tolist(), slopes.tolist(), upper.tolist(), strict=True
+    ):
+        factor = sum((value * a for value, a in zip(x, row, strict=True) if a), slope)
+        # Negative constants are added, never subtracted: GEKKO would write "v--3".
+        yield (own + -center) * factor
+    yield float(output.center[0] + output.scale[0] * surface.constant[0])
+
+
+def _kernels(
+    surface: Surface, basis: Basis, x: Sequence[Any], shared: Callable[[Any], Any]
+) -> Iterator[Any]:
+    """Each weighted kernel. On a grid, the points of one level share their piece for that input."""
+    inputs, pieces = surface.inputs, []
+    for i, value in enumerate(x):
+        stretch = float(basis.stretch[i])
+        t = shared((value + -float(inputs.center[i])) * (stretch / float(inputs.scale[i])))
+        levels, which = np.unique(basis.points[i], return_inverse=True)
+        own = [(t + -level * stretch) ** 2 for level in levels.tolist()]
+        if basis.kernel == "matern":
+            roots = (shared((square + _TINY_SQUARE["matern"]) ** 0.5) for square in own)
+            own = [(a * (a / 3 + 1) + 1) * _function("exp", a * -1.0) for a in roots]
+        if 2 * len(levels) <= len(which):
+            own = list(map(shared, own))
+        pieces.append([own[level] for level in which])
+    weights = surface.outputs.scale[0] * basis.weights
+    for weight, first, *rest in zip(weights.tolist(), *pieces, strict=True):
+        if basis.kernel == "matern":
+            yield math.prod(rest, start=first) * weight
+        elif basis.kernel == "gaussian":
+            yield _function("exp", sum(rest, first) * -1.0) * weight
+        else:
+            yield (sum(rest, first) + _TINY_SQUARE["cubic"]) ** 1.5 * weight
+
+
+def _total(parts: Sequence[Any]) -> Any:
+    """Added by halves, since a chain of thousands is too deep for libraries that recurse."""
+    half = len(parts) // 2
+    return _total(parts[:half]) + _total(parts[half:]) if half else parts[0]
 
 
 def _as_array(items: Sequence[Any]) -> np.ndarray:
@@ -70,8 +118,6 @@ def _boxed(symbol: Any) -> np.ndarray:
 def _function(name: str, value: Any) -> Any:
     """Apply log or exp in the way that the value's own library wants."""
     library = _library(value)
-    if isinstance(value, np.ndarray) and value.dtype == object:
-        return np.frompyfunc(lambda item: _function(name, item), 1, 1)(value)
     if library == "gekko":
         # GEKKO's functions are methods of a model, which a symbol does not know. They only wrap
         # the text, so the same is done here.

@@ -1,6 +1,7 @@
-"""Fitting a quadratic to each output, and measuring how well it did."""
+"""Fitting a model to each output, and measuring how well it did."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,29 +9,17 @@ import numpy as np
 from surrogatekit.common.columns import Table, take_columns
 from surrogatekit.common.errors import InputError, advise, check_choice, quoted, suggest
 from surrogatekit.common.threads import one_thread
-from surrogatekit.models.convex import fit_convex
-from surrogatekit.models.least_squares import Compressed
-from surrogatekit.models.metrics import ERROR_KINDS, error_metrics, ratio, rms
+from surrogatekit.models import selection
+from surrogatekit.models.advice import verdicts
+from surrogatekit.models.families import linear, quadratic
+from surrogatekit.models.families.outcome import Outcome
+from surrogatekit.models.metrics import error_metrics, gathered
 from surrogatekit.models.model import Model
-from surrogatekit.models.model_file import Fitted
-from surrogatekit.models.quadratic import Surface, blocks, term_count, terms
-from surrogatekit.models.region import Region, find_envelope, leverage, leverage_limit
-from surrogatekit.models.training import (
-    Training,
-    check_positive,
-    complete_rows,
-    obstacles,
-    read_training,
-    weaknesses,
-)
-
-SIGNS = {"free": 0, "convex": 1, "concave": -1}
-
-_POOR_NRMSE_RANGE = 0.05
-_POOR_R2 = 0.8
-_COSTLY_CURVATURE = 0.005
-# Relative duality gaps. A fold's refit only has to give an error to a few digits.
-_GAP, _FOLD_GAP = 1e-15, 1e-8
+from surrogatekit.models.model_file import FAMILIES, Fitted
+from surrogatekit.models.quadratic import term_count
+from surrogatekit.models.region import Region
+from surrogatekit.models.surface import Surface
+from surrogatekit.models.training import Training, check_positive, complete_rows, read_training
 
 
 def fit(
@@ -39,6 +28,7 @@ def fit(
     outputs: str | Iterable[str],
     curvature: str | Mapping[str, str] = "free",
     *,
+    family: str | Mapping[str, str] = "quadratic",
     weights: Any = None,
     log: str | Iterable[str] = (),
     test: Table | None = None,
@@ -46,18 +36,23 @@ def fit(
     units: Mapping[str, str] | None = None,
     attrs: Mapping[str, str] | None = None,
 ) -> Model:
-    """Minimise the sum of w (y - x'Qx - q'x - q0)^2 over the rows, for each output.
+    """Fit each output; by default, minimise the sum of w (y - x'Qx - q'x - q0)^2 over the rows.
 
     curvature: "free", "convex" (Q >= 0) or "concave" (Q <= 0); or a dict by output, default free.
+    family: "quadratic", "linear", "rbf", "kriging", or "best" to choose the family and further
+        logarithms by cross-validation; or a dict by output, default quadratic.
     weights: a column's name, or one number w a row.
     log: inputs and outputs to replace by their natural logarithm. Errors stay in physical units.
     test: other rows, for the held-out errors.
-    cross_validate: False skips the refits that constrained outputs need for their `*_cv` errors.
+    cross_validate: False skips the refits for the `*_cv` errors, which only a free polynomial
+        can do without.
     units: the model's units. A column without a unit gets it, and one with a unit is converted.
     attrs: text to keep with the model.
     """
     training = read_training(data, inputs, outputs, weights=weights, log=log, units=units)
-    model = fit_training(training, curvature, test, cross_validate=cross_validate, attrs=attrs)
+    model = fit_training(
+        training, curvature, test, family=family, cross_validate=cross_validate, attrs=attrs
+    )
     advise(model.notes)
     return model
 
@@ -68,181 +63,125 @@ def fit_training(
     curvature: str | Mapping[str, str],
     test: Table | None = None,
     *,
+    family: str | Mapping[str, str] = "quadratic",
     cross_validate: bool = True,
     attrs: Mapping[str, str] | None = None,
     strict: bool = True,
 ) -> Model:
     """Fit checked rows. Unless `strict`, terms that cannot be fitted give a note, not an error."""
-    inputs, outputs, rows = training.inputs, training.outputs, training.rows
-    curvatures = _curvature_by_output(curvature, outputs.names)
-    signs = np.array([SIGNS[name] for name in curvatures])
-    bound = signs != 0
+    names = training.outputs.names
+    curvatures = _by_output("curvature", curvature, names, "free", quadratic.SIGNS)
+    families = _by_output("family", family, names, "quadratic", (*FAMILIES, "best"))
+    for name, kind, shape in zip(names, families, curvatures, strict=True):
+        if kind != "quadratic" and shape != "free":
+            raise InputError(
+                f'"{name}" is to be {shape}, which only a quadratic can be held to, and its family '
+                f'is "{kind}". Leave out the curvature, or use the family "quadratic".'
+            )
     if not all(isinstance(item, str) for pair in (attrs or {}).items() for item in pair):
         raise InputError("attrs must map text to text. Convert other values with str().")
-    z, y = inputs.scaled(training.x), outputs.scaled(training.y)
+    held_out, test_notes = _test_rows(training, test)
 
-    folds = _folds(rows, len(z)) if cross_validate and bound.any() else []
-    parts = [_compress(training, z, y, fold) for fold in folds]
-    problem = Compressed.merge(parts) if folds else _compress(training, z, y, slice(None))
-    if (found := obstacles(training, problem)) and strict:
-        raise InputError("\n".join(found))
-    notes = [*training.notes, *found, *weaknesses(training, problem)]
-
-    free = problem.solve()
-    coefficients = free.copy()
-    if bound.any():
-        coefficients[bound] = _constrained(training, problem, signs)
-    surface = Surface.from_terms(inputs, outputs, coefficients)
-
-    residuals, hat, region = _pass_over_rows(training, z, y, problem, coefficients)
-    # A row of leverage 1 is the only evidence for some term, so no other rows can predict it.
-    unchecked = hat > 1 - 1e-8
-    left_out = residuals / np.where(unchecked, np.nan, 1 - hat)
-    if bound.any():
-        # The leverage shortcut to leaving one row out holds only for a free fit.
-        left_out[bound] = np.nan
-        if folds and not unchecked.all():
-            left_out[bound] = _refitted(training, z, folds, parts, signs, notes) - y[bound]
-            left_out[:, unchecked] = np.nan
-    if unchecked.any():
-        notes.append(
-            f"{unchecked.sum()} of {rows} rows alone determine a coefficient, so the fit passes "
-            "through them and cross-validation leaves them out. Add rows."
-        )
-
-    errors = {"train": residuals, "cv": left_out}
-    errors = {kind: outputs.physical_errors(e, training.y) for kind, e in errors.items()}
-    errors["test"] = _test_errors(surface, test, notes)
-    metrics = error_metrics(training.y, errors)
-    metrics["curvature_cost"] = np.zeros(len(signs))
-    if bound.any():
-        extra = metrics["rmse_train"] - rms(outputs.physical(_values(free, z)) - training.y)
-        metrics["curvature_cost"][bound] = ratio(extra, metrics["range"])[bound]
-    metrics["cv_folds"] = np.where(bound, len(folds), rows).astype(float)
-    counts = {"train": rows, "test": errors["test"].shape[1], "dropped": training.dropped}
-    metrics |= {f"rows_{kind}": np.full(len(signs), float(n)) for kind, n in counts.items()}
-    notes += _verdicts(outputs.names, curvatures, metrics)
-    kept = (tuple(notes), dict(attrs or {}), training.provenance)
-    return Model(Fitted(surface, region, curvatures, metrics, *kept))
+    signs = np.array([quadratic.SIGNS[name] for name in curvatures])
+    outcomes, notes = _fit_families(training, families, signs, cross_validate, strict)
+    notes = [*training.notes, *notes, *(note for o in outcomes for note in o.notes), *test_notes]
+    measured = [o.metrics | _test_metrics(o.surface, training, held_out, notes) for o in outcomes]
+    metrics = gathered(training, [o.surface.outputs.names for o in outcomes], measured)
+    metrics["rows_test"] = np.full(len(names), float(held_out.shape[1]))
+    fitted = Fitted(
+        names,
+        tuple(outcome.surface for outcome in outcomes),
+        _region(training, outcomes),
+        curvatures,
+        metrics,
+        (),
+        dict(attrs or {}),
+        training.provenance,
+        {o.surface.outputs.names[0]: o.contest for o in outcomes if o.contest},
+    )
+    notes += verdicts(fitted, training)
+    return Model(replace(fitted, notes=tuple(dict.fromkeys(notes))))
 
 
-def _curvature_by_output(
-    curvature: str | Mapping[str, str], outputs: tuple[str, ...]
+def _by_output(
+    what: str,
+    choice: str | Mapping[str, str],
+    outputs: tuple[str, ...],
+    default: str,
+    choices: Iterable[str],
 ) -> tuple[str, ...]:
-    given = curvature if isinstance(curvature, Mapping) else dict.fromkeys(outputs, curvature)
+    given = choice if isinstance(choice, Mapping) else dict.fromkeys(outputs, choice)
     for name, kind in given.items():
-        check_choice("curvature", kind, SIGNS)
+        check_choice(what, kind, choices)
         if name not in outputs:
             hint = suggest(name, outputs) or f" The outputs are {quoted(outputs)}."
-            raise InputError(f'A curvature is given for "{name}", which is not an output.{hint}')
-    return tuple(given.get(name, "free") for name in outputs)
+            raise InputError(f'A {what} is given for "{name}", which is not an output.{hint}')
+    return tuple(given.get(name, default) for name in outputs)
 
 
-def _folds(rows: int, inputs: int) -> list[np.ndarray]:
-    """Five random folds, or more where the refits would otherwise be short of rows."""
-    count = min(5 if 0.8 * rows >= 2 * term_count(inputs) else 20, rows)
-    order = np.random.default_rng(0).permutation(rows)
-    return [np.sort(order[start::count]) for start in range(count)] if rows > 1 else []
-
-
-def _compress(training: Training, z: np.ndarray, y: np.ndarray, rows: Any) -> Compressed:
-    weights = None if training.weights is None else training.weights[rows]
-    return Compressed.from_rows(z[:, rows], y[:, rows], weights)
-
-
-def _constrained(
-    training: Training, problem: Compressed, signs: np.ndarray, gap: float = _GAP
-) -> np.ndarray:
-    """The coefficients of the outputs that have a sign. Concave is convex, negated twice."""
-    bound = signs != 0
-    flipped = Compressed(
-        problem.factor, problem.target[:, bound] * signs[bound], problem.floor[bound]
-    )
-    return fit_convex(flipped, training.levels > 2, gap) * signs[bound, None]
-
-
-def _refitted(
+def _fit_families(
     training: Training,
-    z: np.ndarray,
-    folds: list[np.ndarray],
-    parts: list[Compressed],
+    families: Sequence[str],
     signs: np.ndarray,
-    notes: list[str],
-) -> np.ndarray:
-    """The constrained outputs at each fold's rows, as fitted to the other folds."""
-    values = np.empty((np.count_nonzero(signs), training.rows))
-    for index, fold in enumerate(folds):
-        others = Compressed.merge(parts[:index] + parts[index + 1 :])
-        try:
-            values[:, fold] = _values(_constrained(training, others, signs, _FOLD_GAP), z[:, fold])
-        except InputError:
-            notes.append("There are too few rows to cross-validate the constrained fit. Add rows.")
-            return np.full_like(values, np.nan)
-    return values
+    cross_validate: bool,
+    strict: bool,
+) -> tuple[list[Outcome], list[str]]:
+    """Polynomials share one factorisation. Every other family is fitted an output at a time."""
+    options = {"cross_validate": cross_validate, "strict": strict}
+    outcomes, notes = [], []
+    if own := [k for k, family in enumerate(families) if family == "quadratic"]:
+        outcomes.append(quadratic.fit(training.only(own), signs[own], **options))
+    if own := [k for k, family in enumerate(families) if family == "linear"]:
+        outcomes.append(linear.fit(training.only(own), strict=strict))
+    if own := [k for k, family in enumerate(families) if family in selection.CONTESTS]:
+        rows = linear.Rows.of(training.only(own[:1]), 1)
+        notes = linear.check(rows, rows.compressed(), strict=strict)
+        points = selection.Points.of(training)
+        outcomes += [selection.fit(training.only([k]), families[k], points, **options) for k in own]
+    return outcomes, notes
 
 
-def _values(coefficients: np.ndarray, z: np.ndarray) -> np.ndarray:
-    return np.hstack([coefficients @ terms(z[:, block]) for block in blocks(z)])
+def _region(training: Training, outcomes: Sequence[Outcome]) -> Region:
+    """One region for all the outputs, in the logarithms that they share."""
+    shared = np.all([outcome.surface.inputs.log for outcome in outcomes], axis=0)
+    families = {outcome.surface.family for outcome in outcomes}
+    count = len(shared)
+    # A quadratic's leverage sees more of the data's shape, but needs the rows to support it.
+    supported = training.rows >= 2 * term_count(count) and families != {"linear"}
+    degree = 2 if "quadratic" in families or supported else 1
+    for region in (outcome.region for outcome in outcomes if outcome.region):
+        same_terms = len(region.whitening) == term_count(count, degree)
+        if same_terms and (region.inputs.log == shared).all():
+            return region
+    inputs = training.inputs.with_logs(shared)
+    rows = linear.Rows.of(replace(training.only([0]), inputs=inputs), degree)
+    problem = rows.compressed()
+    return linear.pass_over_rows(rows, problem, problem.solve(), [])[2]
 
 
-def _pass_over_rows(
-    training: Training, z: np.ndarray, y: np.ndarray, problem: Compressed, coefficients: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, Region]:
-    """The scaled residuals, the rows' hat values, and the region."""
-    whitening = problem.regularised().whitening()
-    residuals, leverages = np.empty_like(y), np.empty(training.rows)
-    for block in blocks(z):
-        features = terms(z[:, block])
-        np.subtract(coefficients @ features, y[:, block], out=residuals[:, block])
-        leverages[block] = leverage(whitening, features)
-    hat = leverages
-    if not (kept := problem.determined).all():
-        exact = problem.restricted(kept).whitening()
-        hat = np.hstack([leverage(exact, terms(z[:, block])[kept]) for block in blocks(z)])
-    if training.weights is not None:
-        hat = hat * training.weights
-    limit = leverage_limit(leverages, hat)
-    region = Region(training.inputs, find_envelope(z), whitening, limit, z.mean(axis=1))
-    return residuals, hat, region
-
-
-def _test_errors(surface: Surface, test: Table | None, notes: list[str]) -> np.ndarray:
-    inputs, outputs = surface.inputs, surface.outputs
-    if test is None:
-        return np.empty((len(outputs.names), 0))
+def _test_rows(training: Training, test: Table | None) -> tuple[np.ndarray, list[str]]:
+    """The held-out inputs and then outputs, read before any time is spent on fitting."""
+    inputs, outputs = training.inputs, training.outputs
     names = inputs.names + outputs.names
+    if test is None:
+        return np.empty((len(names), 0)), []
     columns = take_columns(test, names, unnamed="The test table")
     values = columns.matrix(names, dict(zip(names, inputs.units + outputs.units, strict=True)))
-    values, dropped = complete_rows(values, names, columns.source)
-    notes += dropped
+    values, notes = complete_rows(values, names, columns.source)
     for index in np.flatnonzero(inputs.log):
         check_positive(names[index], values[index], columns.source)
-    return surface.at(values[: len(inputs.names)]) - values[len(inputs.names) :]
+    return values, notes
 
 
-def _verdicts(
-    outputs: tuple[str, ...], curvatures: tuple[str, ...], metrics: dict[str, np.ndarray]
-) -> list[str]:
-    notes = []
-    listed = {key: values.tolist() for key, values in metrics.items()}
-    for index, name in enumerate(outputs):
-        own = {key: values[index] for key, values in listed.items()}
-        if own["range"] == 0:
-            notes.append(f'Output "{name}" has the same value in every row.')
-            continue
-        # An unknown error is NaN, which never wins against the training error before it.
-        worst = max(ERROR_KINDS, key=lambda kind: own[f"nrmse_range_{kind}"])
-        if own[f"nrmse_range_{worst}"] > _POOR_NRMSE_RANGE or own["r2_cv"] < _POOR_R2:
-            r2 = "" if np.isnan(own["r2_cv"]) else f" (cross-validated R2 {own['r2_cv']:.2f})"
-            notes.append(
-                f'A quadratic fits "{name}" poorly: the {ERROR_KINDS[worst]} RMSE is '
-                f"{100 * own[f'nrmse_range_{worst}']:.3g} % of its range{r2}. Try a log transform "
-                "or a smaller region, or compare it with kriging to see if the data is just noisy."
-            )
-        if own["curvature_cost"] > _COSTLY_CURVATURE:
-            free = own["nrmse_range_train"] - own["curvature_cost"]
-            notes.append(
-                f'Making "{name}" {curvatures[index]} raises its training RMSE from '
-                f"{100 * free:.3g} % to {100 * own['nrmse_range_train']:.3g} % of its range."
-            )
-    return notes
+def _test_metrics(
+    surface: Surface, training: Training, held_out: np.ndarray, notes: list[str]
+) -> dict[str, np.ndarray]:
+    count, names = len(training.x), surface.outputs.names
+    given = held_out[[count + training.outputs.names.index(name) for name in names]]
+    errors = surface.at(held_out[:count]) - given
+    if lost := int(np.isnan(errors[0]).sum()):
+        notes.append(
+            f"{lost} held-out rows are not in the errors of {quoted(names)}, because an input "
+            "whose logarithm was chosen is not positive there. Add such rows to the training data."
+        )
+    return error_metrics("test", errors, given, surface.outputs)

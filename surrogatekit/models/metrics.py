@@ -6,13 +6,16 @@ import numpy as np
 import xarray as xr
 from scipy.linalg import blas
 
+from surrogatekit.models.surface import Variables
+from surrogatekit.models.training import Training
+
 ERROR_KINDS = {"train": "training", "cv": "cross-validated", "test": "held-out"}
 _DESCRIPTIONS = {
     "magnitude": "largest magnitude in the training data, in the output's unit",
     "range": "largest minus smallest value in the training data, in the output's unit",
     "r2_cv": "cross-validated coefficient of determination",
     "curvature_cost": "nrmse_range_train minus that of the free fit",
-    "cv_folds": "folds of the cross-validation; as many as rows for leave-one-out",
+    "cv_folds": "folds of the cross-validation: rows, groups of repeats, or levels",
     "rows_train": "rows fitted",
     "rows_test": "held-out rows",
     "rows_dropped": "training rows left out for missing values",
@@ -24,23 +27,47 @@ _DESCRIPTIONS = {
         "max_error": "largest absolute error, in the output's unit",
         "nrmse": "RMSE over the largest magnitude in the training data",
         "nrmse_range": "RMSE over the range of the training data",
+        "relative_error": "root mean square of each error over its row's value",
+        "max_relative_error": "largest error over its row's value",
     }.items()
 }
 
 
-def error_metrics(y: np.ndarray, errors: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Summarise the "train", "cv" and "test" errors of outputs whose training values are `y`."""
-    magnitude, span = _largest(y), np.ptp(y, axis=1)
-    metrics = {}
-    for kind in ERROR_KINDS:
-        error = rms(errors[kind])
-        metrics[f"nrmse_{kind}"] = ratio(error, magnitude)
-        metrics[f"nrmse_range_{kind}"] = ratio(error, span)
-        metrics[f"rmse_{kind}"] = error
-        metrics[f"max_error_{kind}"] = _largest(errors[kind])
-    spread = rms(y - y.mean(axis=1, keepdims=True))
-    r2 = 1 - ratio(metrics["rmse_cv"], spread) ** 2
-    return metrics | {"r2_cv": r2, "magnitude": magnitude, "range": span}
+def error_metrics(
+    kind: str, errors: np.ndarray, given: np.ndarray, outputs: Variables
+) -> dict[str, np.ndarray]:
+    """Summarise the "train", "cv" or "test" errors at rows whose true values are `given`."""
+    error, relative = rms(errors), np.full((2, len(errors)), np.nan)
+    # Beside a change of sign any error is relatively huge, and the figure says nothing.
+    for k in np.flatnonzero((outputs.lower >= 0) | (outputs.upper <= 0)):
+        with np.errstate(over="ignore"):
+            shares = errors[[k]] / np.where(given[k] != 0, given[k], np.nan)
+        relative[:, k] = rms(shares)[0], _largest(shares)[0]
+    return {
+        f"nrmse_{kind}": ratio(error, np.maximum(-outputs.lower, outputs.upper)),
+        f"nrmse_range_{kind}": ratio(error, outputs.upper - outputs.lower),
+        f"rmse_{kind}": error,
+        f"max_error_{kind}": _largest(errors),
+        f"relative_error_{kind}": relative[0],
+        f"max_relative_error_{kind}": relative[1],
+    }
+
+
+def gathered(
+    training: Training, names: Sequence[Sequence[str]], parts: Sequence[Mapping[str, np.ndarray]]
+) -> dict[str, np.ndarray]:
+    """The metrics of these groups of outputs, and those of the data, in the outputs' order."""
+    outputs, y = training.outputs, training.y
+    metrics = {key: np.zeros(len(y)) for key in _DESCRIPTIONS}
+    for own, part in zip(names, parts, strict=True):
+        places = [outputs.names.index(name) for name in own]
+        for key, values in part.items():
+            metrics[key][places] = values
+    metrics["r2_cv"] = 1 - ratio(metrics["rmse_cv"], rms(y - y.mean(axis=1, keepdims=True))) ** 2
+    metrics["magnitude"] = np.maximum(-outputs.lower, outputs.upper)
+    metrics["range"] = outputs.upper - outputs.lower
+    metrics["rows_train"][:], metrics["rows_dropped"][:] = training.rows, training.dropped
+    return metrics
 
 
 def rms(errors: np.ndarray) -> np.ndarray:

@@ -25,34 +25,55 @@ EXTRAPOLATED = "extrapolated"
 
 
 class Model:
-    """One quadratic for each output, in shared inputs. `fit` and `load` make it."""
+    """A function for each output, of shared inputs. `fit` and `load` make it."""
 
     def __init__(self, fitted: model_file.Fitted) -> None:
         self._fitted = fitted
-        self._surface = fitted.surface
 
     @property
     def inputs(self) -> tuple[str, ...]:
         """The names of the inputs, in the order of the coefficients and derivatives."""
-        return self._surface.inputs.names
+        return self._fitted.inputs.names
 
     @property
     def outputs(self) -> tuple[str, ...]:
         """The names of the outputs."""
-        return self._surface.outputs.names
+        return self._fitted.names
 
     @property
     def units(self) -> dict[str, str]:
         """The unit of each input and output, or "" where it is not known."""
-        units = self._surface.inputs.units + self._surface.outputs.units
+        units = self._fitted.inputs.units + self._fitted.outputs.units
         return dict(zip(self.inputs + self.outputs, units, strict=True))
 
     @property
     def bounds(self) -> dict[str, tuple[float, float]]:
         """The lowest and highest training value of each input."""
-        inputs = self._surface.inputs
+        inputs = self._fitted.inputs
         ranges = zip(inputs.lower.tolist(), inputs.upper.tolist(), strict=True)
         return dict(zip(self.inputs, ranges, strict=True))
+
+    @property
+    def family(self) -> dict[str, str]:
+        """The family of each output. Where "best" was asked for, this is the winner."""
+        return {surface.outputs.names[0]: surface.family for surface in self._fitted.each}
+
+    @property
+    def contest(self) -> xr.Dataset | None:
+        """What "best" chose from, along `output` and `family`; None if it was not asked for.
+
+        `nrmse_range_cv` is each family's error, and `log` names the logarithms that it took.
+        """
+        if not (contest := self._fitted.contest):
+            return None
+        shape, dims = (len(contest), len(model_file.FAMILIES)), ("output", "family")
+        errors, logs = np.empty(shape), np.empty(shape, object)
+        for k, standings in enumerate(contest.values()):
+            for f, family in enumerate(model_file.FAMILIES):
+                errors[k, f], logged = standings.get(family, (np.nan, []))
+                logs[k, f] = ", ".join(logged)
+        coords = {"output": list(contest), "family": list(model_file.FAMILIES)}
+        return xr.Dataset({"nrmse_range_cv": (dims, errors), "log": (dims, logs)}, coords)
 
     @property
     def curvature(self) -> dict[str, str]:
@@ -61,8 +82,9 @@ class Model:
 
     @property
     def log(self) -> tuple[str, ...]:
-        """The inputs and outputs whose logarithm was fitted."""
-        flags = (*self._surface.inputs.log, *self._surface.outputs.log)
+        """The inputs and outputs whose logarithm was fitted, an input's for any of the outputs."""
+        of_inputs = np.any([surface.inputs.log for surface in self._fitted.surfaces], axis=0)
+        flags = (*of_inputs, *self._fitted.outputs.log)
         return tuple(n for n, flag in zip(self.inputs + self.outputs, flags, strict=True) if flag)
 
     @cached_property
@@ -104,10 +126,10 @@ class Model:
                 )
         labelled = any(isinstance(value, xr.DataArray) for value in values)
         if labelled or not all(map(symbols.is_numeric, values)):
-            return symbols.expressions(self._surface, values)
+            return symbols.expressions(self._fitted.each, values)
         arrays = np.broadcast_arrays(*values)
         shape = arrays[0].shape
-        y = self._surface.at(np.array(arrays, dtype=float).reshape(len(arrays), -1))
+        y = self._fitted.at(np.array(arrays, dtype=float).reshape(len(arrays), -1))
         shaped = y.reshape(len(y), *shape) if shape else y[:, 0].tolist()
         return dict(zip(self.outputs, shaped, strict=True))
 
@@ -118,18 +140,20 @@ class Model:
         """
         columns = take_columns(table, self.inputs)
         x = columns.numbers(self.inputs, self.units)
-        surface, region = self._surface, self._fitted.region
+        fitted = self._fitted
         y, outside = np.empty((len(self.outputs), columns.rows)), np.empty(columns.rows, bool)
         with one_thread(), np.errstate(invalid="ignore", over="ignore"):
             for block in blocks(x):
                 points = np.array([column[block] for column in x])
-                features = terms(surface.inputs.scaled(points))
-                y[:, block] = surface.outputs.physical(surface.term_coefficients @ features)
-                outside[block] = region.outside(points, features)
+                features = terms(fitted.inputs.scaled(points))
+                for surface, places in zip(fitted.surfaces, fitted.places, strict=True):
+                    shared = (surface.inputs.log == fitted.inputs.log).all()
+                    y[places, block] = surface.at_terms(features) if shared else surface.at(points)
+                outside[block] = fitted.region.outside(points, features)
             advise(self._cautions(columns, x, y, outside))
         variables = {
             name: (columns.dims, values.reshape(columns.shape), {"units": unit} if unit else {})
-            for name, unit, values in zip(self.outputs, surface.outputs.units, y, strict=True)
+            for name, unit, values in zip(self.outputs, fitted.outputs.units, y, strict=True)
         }
         flag = EXTRAPOLATED
         while flag in self.outputs:
@@ -138,6 +162,18 @@ class Model:
             flag: (columns.dims, outside.reshape(columns.shape))
         }
         return xr.Dataset(variables, coords)
+
+    def standard_deviation(self, table: Table, output: str) -> np.ndarray:
+        """How far a new run may lie from a kriging output's prediction, in the output's unit."""
+        surface = self._fitted.each[self._index(output)]
+        if surface.family != "kriging":
+            raise InputError(
+                f'"{output}" is of the family "{surface.family}", which gives no standard '
+                'deviation. Use its cross-validated error, or fit it with the family "kriging".'
+            )
+        columns, x = self._read(table)
+        with one_thread():
+            return surface.deviation(x).reshape(columns.shape)
 
     def extrapolation(self, table: Table) -> xr.DataArray:
         """For each row and input, whether that input takes the row outside the training data.
@@ -158,32 +194,39 @@ class Model:
 
         With log transforms that form holds only for the logarithms; ask for it by `transformed`.
         """
-        k, surface = self._index(output), self._surface
-        if not transformed and (surface.inputs.log.any() or surface.outputs.log[k]):
+        surface = self._fitted.each[self._index(output)]
+        if surface.basis is not None:
+            raise InputError(
+                f'"{output}" is of the family "{surface.family}", so it has no Q, q and q0. Use '
+                "gradient and hessian, or call the model on symbols."
+            )
+        if not transformed and (surface.inputs.log.any() or surface.outputs.log[0]):
             raise InputError(
                 f'"{output}" is not a quadratic in physical units, because of the log transform '
                 f"of {quoted(self.log)}. Pass transformed=True for the one in the logarithms."
             )
         center, scale = surface.inputs.center, surface.inputs.scale
-        matrix = surface.outputs.scale[k] * surface.quadratic[k] / np.outer(scale, scale)
-        slope = surface.outputs.scale[k] * surface.linear[k] / scale
-        middle = surface.outputs.center[k] + surface.outputs.scale[k] * surface.constant[k]
+        matrix = surface.outputs.scale[0] * surface.quadratic[0] / np.outer(scale, scale)
+        slope = surface.outputs.scale[0] * surface.linear[0] / scale
+        middle = surface.outputs.center[0] + surface.outputs.scale[0] * surface.constant[0]
         constant = middle - slope @ center + center @ matrix @ center
         return matrix, slope - 2 * matrix @ center, float(constant)
 
     def gradient(self, table: Table, output: str) -> np.ndarray:
         """The derivatives of an output in the model's units, with the shape (rows, inputs)."""
         columns, x = self._read(table)
-        return self._surface.gradient(x, self._index(output)).reshape(*columns.shape, len(x))
+        return self._fitted.each[self._index(output)].gradient(x).reshape(*columns.shape, len(x))
 
     def hessian(self, table: Table, output: str) -> np.ndarray:
         """Second derivatives in the model's units, with the shape (rows, inputs, inputs)."""
         columns, x = self._read(table)
-        return self._surface.hessian(x, self._index(output)).reshape(*columns.shape, len(x), len(x))
+        second = self._fitted.each[self._index(output)].hessian(x)
+        return second.reshape(*columns.shape, len(x), len(x))
 
     def save(self, path: PathLike) -> None:
         """Write a NetCDF file that `load`, or xarray alone, can read."""
-        store.write(model_file.to_dataset(self._fitted), path, model_file.KIND)
+        fitted = self._fitted
+        store.write(model_file.to_dataset(fitted), path, model_file.KIND, fitted.version)
 
     def export(self, path: PathLike) -> None:
         """Write code that needs no library: Python (.py), C (.c) or MATLAB (.m), by the suffix."""
@@ -217,9 +260,11 @@ class Model:
         self, columns: Columns, x: list[np.ndarray], y: np.ndarray, outside: np.ndarray
     ) -> list[str]:
         notes = []
-        if unanswered := int((~np.isfinite(y[0])).sum()):
+        if unanswered := int(
+            (~np.isfinite(y[[p[0] for p in self._fitted.places]])).any(axis=0).sum()
+        ):
             cause = "missing or infinite"
-            if self._surface.inputs.log.any():
+            if set(self.log) & set(self.inputs):
                 cause += ", or not positive under a logarithm"
             notes.append(
                 f"{columns.source}: {unanswered} of {columns.rows} rows have no prediction, "
@@ -238,3 +283,8 @@ class Model:
                 f"{', ...' if outside.sum() > len(rows) else '.'}"
             )
         return notes
+
+
+def fitted_of(model: Model) -> model_file.Fitted:
+    """What is inside a model, for the package's own use."""
+    return model._fitted

@@ -12,7 +12,8 @@ from itertools import combinations
 import numpy as np
 from scipy.linalg import blas
 
-from surrogatekit.models.quadratic import Variables, blocks, pairs, terms
+from surrogatekit.models.quadratic import blocks, pairs, terms
+from surrogatekit.models.surface import Variables
 
 _ROUNDING = 1e-9
 # An input is blamed when it raises the leverage at least this much, relative to the worst one.
@@ -27,7 +28,10 @@ _EDGE_MARGIN = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """Each row (a, b) of `envelope` is a cut a'z <= b in the scaled inputs."""
+    """Each row (a, b) of `envelope` is a cut a'z <= b in the scaled inputs.
+
+    `whitening` covers all the terms of a quadratic, or only the linear ones.
+    """
 
     inputs: Variables
     envelope: np.ndarray
@@ -64,13 +68,14 @@ class Region:
         return self.envelope[:, :-1] @ z > self.envelope[:, -1:]
 
     def _far(self, features: np.ndarray) -> np.ndarray:
-        return leverage(self.whitening, features) > self.leverage_limit * (1 + 1e-6)
+        own = features[: len(self.whitening)]
+        return leverage(self.whitening, own) > self.leverage_limit * (1 + 1e-6)
 
     def _raises_leverage(self, z: np.ndarray) -> np.ndarray:
         """Compare the slopes of the leverage, each times the input's distance from its mean."""
-        by_term = self.whitening.T @ (self.whitening @ terms(z))
+        by_term = self.whitening.T @ (self.whitening @ terms(z)[: len(self.whitening)])
         slopes = by_term[1 : len(z) + 1].copy()
-        for weight, i, j in zip(by_term[len(z) + 1 :], *pairs(len(z)), strict=True):
+        for weight, i, j in zip(by_term[len(z) + 1 :], *pairs(len(z)), strict=False):
             slopes[i] += weight * z[j]
             slopes[j] += weight * z[i]
         share = np.abs(slopes) * np.maximum(np.abs(z - self.mean[:, None]), 0.25)

@@ -3,18 +3,21 @@
 import hashlib
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from surrogatekit.common.columns import Table, name_list, take_columns
 from surrogatekit.common.errors import InputError, quoted, suggest
 from surrogatekit.common.limits import MAX_INPUTS, check_limit
-from surrogatekit.models.least_squares import Compressed
-from surrogatekit.models.quadratic import Variables, pairs, term_count, term_names
+from surrogatekit.common.markers import suspected_marker
+from surrogatekit.models.families.least_squares import Compressed
+from surrogatekit.models.quadratic import pairs, term_count, term_names
+from surrogatekit.models.surface import Variables
 
 _NEARLY_COLLINEAR = 0.01
 _CARRIED_ATTRIBUTES = ("seed", "sampling", "simulator", "source_file")
@@ -37,6 +40,11 @@ class Training:
     @property
     def rows(self) -> int:
         return int(self.x.shape[1])
+
+    def only(self, outputs: Sequence[int]) -> "Training":
+        if len(outputs) == len(self.y):
+            return self
+        return replace(self, outputs=self.outputs.only(outputs), y=self.y[list(outputs)])
 
     @cached_property
     def levels(self) -> np.ndarray:
@@ -63,7 +71,7 @@ def read_training(
     columns = take_columns(data, dict.fromkeys(names + weight_column), units)
     source, values = columns.source, columns.matrix(names + weight_column, units)
     if weights is not None and not weight_column:
-        values = np.vstack([values, _weight_array(weights, columns.rows)])
+        values = np.vstack([values, _weight_array(_aligned(weights, data, names), columns.rows)])
     values, notes = complete_rows(values, [*names, "weights"], source)
     dropped = columns.rows - values.shape[1]
     if weights is not None:
@@ -72,6 +80,13 @@ def read_training(
         if ignored := int((values[-1] == 0).sum()):
             notes.append(f"{source}: {ignored} rows have weight 0 and were left out.")
         values = values[:, values[-1] > 0]
+    if "source_file" not in columns.attrs:  # Reading a file has already warned.
+        for name, column in zip(outputs, values[len(inputs) :], strict=False):
+            if (marker := suspected_marker(column)) is not None:
+                notes.append(
+                    f'{source}: "{name}" is {marker:g} in {(column == marker).sum()} rows, apart '
+                    "from its other values. If that marks a failed run, replace it by NaN."
+                )
     is_log = np.array([name in logged for name in names])
     for index in np.flatnonzero(is_log):
         check_positive(names[index], values[index], source)
@@ -132,15 +147,20 @@ def check_positive(name: str, values: np.ndarray, source: str) -> None:
         )
 
 
-def obstacles(training: Training, problem: Compressed) -> list[str]:
-    """Reasons that the rows cannot support a quadratic in these inputs at all."""
+def obstacles(training: Training, problem: Compressed, degree: int) -> list[str]:
+    """Reasons that the rows cannot support a polynomial of this degree in these inputs at all."""
     names, source, levels = training.inputs.names, training.source, training.levels
-    # Two rows have two levels by necessity, not by design.
-    needed = term_count(len(names)) - (int((levels < 3).sum()) if training.rows > 2 else 0)
+    needed, kind, cure = len(names) + 1, "linear model", ""
+    if degree == 2:
+        if training.rows >= needed:
+            cure = ' use the family "linear",'
+        # Two rows have two levels by necessity, not by design.
+        needed = term_count(len(names)) - (int((levels < 3).sum()) if training.rows > 2 else 0)
+        kind = "quadratic"
     too_few = (
-        f"{source}: too few rows. A quadratic in {len(names)} inputs has {needed} coefficients, "
+        f"{source}: too few rows. A {kind} in {len(names)} inputs has {needed} coefficients, "
         f"and there are {training.rows} usable rows. Add rows (twice that number is a good "
-        "start), or fit fewer inputs."
+        f"start),{cure} or fit fewer inputs."
     )
     found = [
         f'{source}: input "{names[i]}" is constant: it is {training.x[i, 0]:g} in all '
@@ -158,7 +178,7 @@ def obstacles(training: Training, problem: Compressed) -> list[str]:
     return found
 
 
-def weaknesses(training: Training, problem: Compressed) -> list[str]:
+def weaknesses(training: Training, problem: Compressed, degree: int) -> list[str]:
     """What the rows leave undetermined, though a fit is possible."""
     names, levels = training.inputs.names, training.levels
     head = len(names) + 1
@@ -167,6 +187,7 @@ def weaknesses(training: Training, problem: Compressed) -> list[str]:
         "linear in it; a convex or concave output also loses its interactions. Add runs at a "
         "third level."
         for i in np.flatnonzero(levels == 2)
+        if degree == 2
     ]
     linear = problem.factor[1:head, 1:head]
     if problem.determined[:head].all():
@@ -176,6 +197,8 @@ def weaknesses(training: Training, problem: Compressed) -> list[str]:
             "their separate effects are poorly known. Leave one out, or vary them independently."
             for i in np.flatnonzero(own_share < _NEARLY_COLLINEAR).tolist()
         ]
+    if degree == 1:
+        return notes
     first, second = pairs(len(names))
     unexplained = ~problem.determined[head:] & ((first != second) | (levels[first] > 2))
     if unexplained.any():
@@ -206,6 +229,16 @@ def _check_names(inputs: Sequence[str], outputs: Sequence[str], logged: Sequence
         if name not in (*inputs, *outputs):
             hint = suggest(name, (*inputs, *outputs)) or " Name an input or an output."
             raise InputError(f'The log transform names "{name}", which is not fitted.{hint}')
+
+
+def _aligned(weights: Any, data: Table, names: Sequence[str]) -> Any:
+    """A Series of weights goes with the rows of the same labels, as in pandas."""
+    first = data.get(names[0]) if isinstance(data, Mapping) else data
+    if isinstance(weights, pd.Series) and isinstance(first, pd.Series | pd.DataFrame):
+        same_labels = len(weights) == len(first) and first.index.isin(weights.index).all()
+        if same_labels and weights.index.is_unique and first.index.is_unique:
+            return weights.loc[first.index]
+    return weights
 
 
 def _weight_array(weights: Any, rows: int) -> np.ndarray:

@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
 import surrogatekit as sk
-from surrogatekit.models import convex
+from surrogatekit.models.families import convex
 
 pytestmark = pytest.mark.usefixtures("quiet")
 

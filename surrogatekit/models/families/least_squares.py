@@ -24,14 +24,16 @@ class Compressed:
     floor: np.ndarray
 
     @classmethod
-    def from_rows(cls, z: np.ndarray, y: np.ndarray, weights: np.ndarray | None) -> "Compressed":
-        count = term_count(len(z))
+    def from_rows(
+        cls, z: np.ndarray, y: np.ndarray, weights: np.ndarray | None, degree: int = 2
+    ) -> "Compressed":
+        count = term_count(len(z), degree)
         size = max(_BLOCK_CELLS // (count + len(y)), 16 * count)
         result = None
         for start in range(0, z.shape[1], size):
             block = slice(start, start + size)
             columns = np.empty((count + len(y), z[:, block].shape[1]))
-            terms(z[:, block], out=columns[:count])
+            terms(z[:, block], columns[:count], degree)
             columns[count:] = y[:, block]
             if weights is not None:
                 columns *= np.sqrt(weights[block])
@@ -114,3 +116,18 @@ class Compressed:
     def whitening(self) -> np.ndarray:
         """The lower triangle W for which |W t|^2 is the leverage of a point with terms t."""
         return np.ascontiguousarray(lapack.dtrtri(self.factor)[0].T)
+
+
+def orthonormal_terms(
+    z: np.ndarray, degree: int, roots: np.ndarray | float = 1.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """An orthonormal basis, one point a row, of the terms that these weighted points determine.
+
+    The second array turns coordinates in that basis into coefficients of the terms.
+    """
+    matrix = (terms(z, degree=degree) * roots).T
+    kept = Compressed.from_matrix(matrix.copy(order="F"), matrix.shape[1]).determined
+    basis, factor = np.linalg.qr(matrix[:, kept])
+    to_terms = np.zeros((len(kept), len(factor)))
+    to_terms[kept] = lapack.dtrtri(factor)[0]
+    return basis, to_terms

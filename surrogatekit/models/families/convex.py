@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from surrogatekit.common.errors import InputError
-from surrogatekit.models.least_squares import Compressed
+from surrogatekit.models.families.least_squares import Compressed
 from surrogatekit.models.quadratic import pairs
 
 _ITERATIONS = 1_500

@@ -1,0 +1,89 @@
+"""The quadratic family: free, convex or concave."""
+
+import numpy as np
+
+from surrogatekit.common.errors import InputError
+from surrogatekit.models.families import linear
+from surrogatekit.models.families.convex import fit_convex
+from surrogatekit.models.families.least_squares import Compressed
+from surrogatekit.models.families.outcome import Outcome
+from surrogatekit.models.folds import dealt
+from surrogatekit.models.metrics import ratio, rms
+from surrogatekit.models.quadratic import blocks, term_count, terms
+from surrogatekit.models.training import Training
+
+SIGNS = {"free": 0, "convex": 1, "concave": -1}
+
+# Relative duality gaps. A fold's refit only has to give an error to a few digits.
+_GAP, _FOLD_GAP = 1e-15, 1e-8
+
+
+def fit(training: Training, signs: np.ndarray, *, cross_validate: bool, strict: bool) -> Outcome:
+    rows, bound = linear.Rows.of(training, 2), signs != 0
+    folds = _folds(rows) if cross_validate and bound.any() else []
+    parts = [rows.compressed(fold) for fold in folds]
+    problem = Compressed.merge(parts) if folds else rows.compressed()
+    notes = linear.check(rows, problem, strict=strict)
+
+    free = problem.solve()
+    coefficients = free.copy()
+    if bound.any():
+        coefficients[bound] = _constrained(training, problem, signs)
+    errors, without, region = linear.pass_over_rows(rows, problem, coefficients, notes)
+    if bound.any():
+        # The shortcut to leaving rows out holds only for a free fit.
+        unchecked = np.isnan(without[0])
+        without[bound] = np.nan
+        if folds and not unchecked.all():
+            without[bound] = _refitted(rows, folds, parts, signs, notes) - rows.y[bound]
+            without[:, unchecked] = np.nan
+
+    outcome = linear.outcome(rows, coefficients, errors, without, region, notes)
+    if bound.any():
+        outputs, metrics = training.outputs, outcome.metrics
+        extra = metrics["rmse_train"] - rms(outputs.physical(_values(free, rows.z)) - training.y)
+        metrics["curvature_cost"] = np.where(bound, ratio(extra, outputs.upper - outputs.lower), 0)
+        metrics["cv_folds"][bound] = len(folds)
+    return outcome
+
+
+def _folds(rows: linear.Rows) -> list[np.ndarray]:
+    """Five random folds, or more where the refits would otherwise be short of rows."""
+    distinct = rows.groups.max() + 1
+    count = 5 if 0.8 * distinct >= 2 * term_count(len(rows.z)) else 20
+    return dealt(rows.groups, count) if distinct > 1 else []
+
+
+def _constrained(
+    training: Training, problem: Compressed, signs: np.ndarray, gap: float = _GAP
+) -> np.ndarray:
+    """The coefficients of the outputs that have a sign. Concave is convex, negated twice."""
+    bound = signs != 0
+    flipped = Compressed(
+        problem.factor, problem.target[:, bound] * signs[bound], problem.floor[bound]
+    )
+    return fit_convex(flipped, training.levels > 2, gap) * signs[bound, None]
+
+
+def _refitted(
+    rows: linear.Rows,
+    folds: list[np.ndarray],
+    parts: list[Compressed],
+    signs: np.ndarray,
+    notes: list[str],
+) -> np.ndarray:
+    """The constrained outputs at each fold's rows, as fitted to the other folds."""
+    values = np.empty((np.count_nonzero(signs), rows.training.rows))
+    for index, fold in enumerate(folds):
+        others = Compressed.merge(parts[:index] + parts[index + 1 :])
+        try:
+            coefficients = _constrained(rows.training, others, signs, _FOLD_GAP)
+        except InputError:
+            notes.append("There are too few rows to cross-validate the constrained fit. Add rows.")
+            return np.full_like(values, np.nan)
+        values[:, fold] = _values(coefficients, rows.z[:, fold])
+    return values
+
+
+def _values(coefficients: np.ndarray, z: np.ndarray) -> np.ndarray:
+    return np.hstack([coefficients @ terms(z[:, block]) for block in blocks(z)])

@@ -8,11 +8,33 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, Field, ValidationError, field_serializer, field_validator
+from pydantic import (
+    BaseModel,
+    Field,
+    PrivateAttr,
+    ValidationError,
+    field_serializer,
+    field_validator,
+)
 
-from propopt.case.engine import Aircraft, Battery, DesignPoint, Exchanger, Limits, Stack, Turbine
+from propopt.case.engine import (
+    Aircraft,
+    Battery,
+    DesignPoint,
+    Exchanger,
+    Limits,
+    Masses,
+    Recuperator,
+    Sizes,
+    Stack,
+    Turbine,
+)
 from propopt.case.fields import Section, describe, locate
-from propopt.case.mission import FlightPoint, checked, default_mission, read_mission
+from propopt.case.flights.reading import Reading, read_flight
+from propopt.case.flights.steady import SteadyFlight, default_mission, steady
+from propopt.case.history import History
+from propopt.case.mission import FlightPoint, checked
+from propopt.case.presets import Preset, beneath, switched
 from propopt.case.settings import Components, Study
 from surrogatekit.common.errors import InputError, suggest
 
@@ -29,6 +51,7 @@ class Case(Section):
 
     # Relative paths start here. It stays out of results, which must not depend on a machine.
     folder: Path = Field(default_factory=Path.cwd, exclude=True, repr=False)
+    preset: Preset = "paper"
     mission: tuple[FlightPoint, ...] = Field(default_factory=default_mission)
     study: Study = Field(default_factory=Study)
     limits: Limits = Field(default_factory=Limits)
@@ -39,21 +62,41 @@ class Case(Section):
     stack: Stack = Field(default_factory=Stack)
     air_exchanger: Exchanger = Field(default_factory=Exchanger)
     hydrogen_exchanger: Exchanger = Field(default_factory=Exchanger)
+    masses: Masses = Field(default_factory=Masses)
+    sizes: Sizes = Field(default_factory=Sizes)
+    recuperator: Recuperator = Field(default_factory=Recuperator)
     components: Components = Field(default_factory=Components)
+    _flight: SteadyFlight | None = PrivateAttr(default=None)
 
     def __init__(self, /, **fields: Any) -> None:
-        if isinstance(fields.get("mission"), str | PathLike):
-            fields["mission"] = read_mission(Path(fields.get("folder", ""), fields["mission"]))
+        fields = beneath(fields)
+        if flight := _flight_of(fields):
+            fields["mission"] = flight.points
         try:
             super().__init__(**fields)
         except ValidationError as error:
             raise InputError(describe(error, Case)) from None
+        self._flight = flight
+
+    def __eq__(self, other: object) -> bool:
+        """Where the flight points came from makes no difference."""
+        return dict(self) == dict(other) if isinstance(other, Case) else NotImplemented
+
+    @property
+    def flight(self) -> SteadyFlight | None:
+        """How `mission` was made from a table, if it was."""
+        return self._flight
+
+    @property
+    def history(self) -> History | None:
+        """The rows that `mission` stands for, unless it is a plain list of phases."""
+        return self._flight.history if self._flight else None
 
     @classmethod
-    def load(cls, path: str | PathLike[str]) -> Case:
-        """Read a case file. Paths in it are relative to it."""
+    def load(cls, path: str | PathLike[str], *, preset: str | None = None) -> Case:
+        """Read a case file. Paths in it are relative to it. `preset` replaces the file's."""
         path = Path(path)
-        fields = _read_toml(path)
+        fields = _read_toml(path) | ({"preset": preset} if preset else {})
         if "folder" in fields:
             raise InputError(f'{path}: unknown key "folder". Paths start at the case file.')
         try:
@@ -64,6 +107,8 @@ class Case(Section):
     def replace(self, changes: Mapping[str, Any]) -> Case:
         """A checked copy with dotted fields changed: `case.replace({"stack.cells": 1200})`."""
         fields = dict(self)
+        if "preset" in changes:
+            changes = switched(self, changes["preset"]) | dict(changes)
         for path, value in changes.items():
             _, name = self._locate(path)
             if path.startswith("mission."):
@@ -77,6 +122,11 @@ class Case(Section):
                 section[parent] = dict(section[parent])
                 section = section[parent]
             section[name] = value
+        if self._flight and fields["mission"] is self.mission:
+            fields["mission"] = self._flight
+        elif self._flight and isinstance(fields["mission"], str | PathLike):
+            table = Path(fields["folder"], fields["mission"])
+            fields["mission"] = read_flight(table, self._flight.reading.names, spare_names=True)
         return Case(**fields)
 
     def _locate(self, path: str) -> tuple[type[BaseModel], str]:
@@ -103,6 +153,41 @@ class Case(Section):
                 name = getattr(function, "__qualname__", type(function).__name__)
                 source["function"] = f"{function.__module__}:{name}"
         return described
+
+
+def _flight_of(fields: Mapping[str, Any]) -> SteadyFlight | None:
+    """Read and condense a mission that is a table. A copy of a case repeats neither in vain."""
+    given = fields.get("mission")
+    if isinstance(given, str | PathLike):
+        given = {"table": given}
+    if isinstance(given, Mapping):
+        table, names = _table_and_names(given)
+        given = read_flight(Path(fields.get("folder", ""), table), names)
+    if not isinstance(given, Reading | SteadyFlight):
+        return None
+    try:
+        study = Study.model_validate(fields.get("study", {}))
+    except ValidationError:
+        study = Study()  # the case's own check comes next, and names the fault
+    if isinstance(given, Reading):
+        return steady(given, study.condense, study.tolerance)
+    if given.settings == (study.condense, study.tolerance):
+        return given
+    return steady(given.reading, study.condense, study.tolerance)
+
+
+def _table_and_names(mission: Mapping[str, Any]) -> tuple[str | PathLike[str], dict[str, str]]:
+    form = 'Write mission = { table = "flight.csv", names = { power = "SHP [hp]" } }.'
+    for key in mission:
+        if key not in ("table", "names"):
+            hint = suggest(key, ("table", "names"))
+            raise InputError(f'unknown key "mission.{key}".{hint} {form}')
+    table, names = mission.get("table"), mission.get("names", {})
+    if not isinstance(table, str | PathLike):
+        raise InputError(f"mission.table has to be the path of a table. {form}")
+    if not isinstance(names, Mapping) or not all(isinstance(h, str) for h in names.values()):
+        raise InputError(f"mission.names has to give headings as text. {form}")
+    return table, dict(names)
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

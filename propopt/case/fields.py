@@ -1,5 +1,6 @@
 """Numeric fields that carry a unit and accept quantities such as "23000 ft"."""
 
+import math
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
@@ -67,6 +68,17 @@ def units_of(section: type[BaseModel], name: str) -> tuple[str | None, str | Non
     if not isinstance(extra, dict):
         return None, None
     return str(extra["unit"]), str(extra["shown"])
+
+
+def bounds_of(section: type[BaseModel], name: str) -> tuple[float, float]:
+    """The range of a numeric field, whether its ends belong to it or not."""
+    ends = {
+        key: getattr(rule, key)
+        for rule in section.model_fields[name].metadata
+        for key in ("gt", "ge", "lt", "le")
+        if hasattr(rule, key)
+    }
+    return ends.get("gt", ends.get("ge", -math.inf)), ends.get("lt", ends.get("le", math.inf))
 
 
 def subsection(section: type[BaseModel], name: object) -> type[BaseModel] | None:

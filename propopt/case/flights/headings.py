@@ -1,0 +1,319 @@
+"""Which column of a table gives which quantity of a mission."""
+
+import difflib
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from propopt.case.flights import spellings
+from propopt.case.flights.spellings import GROUPS, QUANTITIES, Kind
+from surrogatekit.common.errors import InputError, quoted, suggest
+from surrogatekit.common.headings import join_heading, split_heading
+from surrogatekit.common.units import convert
+
+_MISSING = {
+    "time": 'the time is missing. Add "duration (s)", or time stamps as "time (s)".',
+    "altitude": '"altitude" is missing. Add "altitude (ft)" or "flight level".',
+    "speed": '"mach" is missing. Add it, or an airspeed: "TAS (kt)", "EAS (kt)" or "CAS (kt)".',
+    "power": '"power" is missing. Add "power (kW)", the shaft power of one engine.',
+}
+_LIKENESS = 0.82  # one slip in a word of six letters
+
+
+class Match(NamedTuple):
+    column: str
+    unit: str
+    spelling: str = ""  # ours that it has; none if the user named it
+    rank: int = 0
+
+
+@dataclass
+class Headings:
+    chosen: dict[str, Match] = field(default_factory=dict)  # by quantity
+    passed_over: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+
+
+def letters(text: str) -> str:
+    return re.sub(r"[\W_]+", "", text.replace("Δ", "delta").replace("%", "pct").casefold())
+
+
+def understand(table: xr.Dataset, names: Mapping[str, str]) -> Headings:
+    """`names` holds the user's own choices, where "" means that the table has no such column."""
+    result = Headings()
+    named = _named(table, names, result.problems)
+    taken = {match.column for match in named.values()}
+    free = [str(column) for column in table.data_vars if column not in taken]
+    known = _known(table, free)
+    for group, members in GROUPS.items():
+        if any(names.get(quantity) for quantity in members):
+            result.chosen |= {q: named[q] for q in members if q in named}
+            continue
+        offered = {q: known[q] for q in members if q in known and q not in names}
+        if group == "power":
+            _choose_power(table, offered.get("power", []), free, known, result)
+            continue
+        # The ways to give the time complete each other; of the others, one is enough.
+        for quantity in list(offered) if group == "time" else _best(table, offered):
+            result.chosen[quantity] = _choose(table, quantity, offered[quantity], result)
+        if not offered and group in _MISSING:
+            result.problems.append(_MISSING[group] + _hint(group, free))
+    used = {match.column for match in result.chosen.values()}
+    result.passed_over = [c for c in free if c not in used and not _goes_unsaid(table[c])]
+    recognised = {match.column for matches in known.values() for match in matches}
+    result.warnings += _misspellings(
+        [column for column in result.passed_over if column not in recognised], result.chosen
+    )
+    return result
+
+
+def mapping_example(quantity: str, column: str, unit: str) -> str:
+    unit = unit or QUANTITIES[quantity].kind.shown
+    return f'mission.names = {{ {quantity} = "{join_heading(column, unit)}" }}'
+
+
+def find_column(table: xr.Dataset, heading: str) -> tuple[str | None, str]:
+    """The column that a heading in `names` means, and the unit that the heading gives."""
+    name, unit, _ = split_heading(heading)
+    for wanted, given in ((heading, ""), (name, unit)):
+        alike = [c for c in map(str, table.data_vars) if c.casefold() == wanted.casefold()]
+        if wanted in alike or len(alike) == 1:
+            return (wanted if wanted in alike else alike[0]), given
+    return None, unit
+
+
+def _named(table: xr.Dataset, names: Mapping[str, str], problems: list[str]) -> dict[str, Match]:
+    named = {}
+    for quantity, heading in names.items():
+        if not heading:
+            continue
+        column, unit = find_column(table, heading)
+        if column is None:
+            hint = suggest(split_heading(heading).name, map(str, table.data_vars))
+            problems.append(
+                f'mission.names.{quantity} is "{heading}", but there is no such column.'
+                + (hint or f" There are {quoted(table.data_vars, 40)}.")
+            )
+            continue
+        kind = QUANTITIES[quantity].kind
+        own = _plain_unit(table[column].attrs.get("units", ""), kind)
+        unit = _plain_unit(unit, kind)
+        if unit and _is_of_kind(own, kind) and not _same_unit(own, unit):
+            problems.append(
+                f'"{column}" is in {own}, but mission.names says {unit}. Correct one of them.'
+            )
+        implied = [match.unit for match in _known(table, [column]).get(quantity, [])]
+        suffix = next((unit for _, unit in _readings(column, kind) if unit), "")
+        named[quantity] = Match(column, unit or own or next(iter(implied), suffix))
+    return named
+
+
+def _known(table: xr.Dataset, columns: list[str]) -> dict[str, list[Match]]:
+    """The columns that have one of each quantity's spellings, the best first."""
+    present = {letters(str(column)) for column in table.data_vars}
+    implied = dict(spellings.IMPLIED_UNITS)
+    for signature, units in spellings.TOOL_UNITS.items():
+        implied |= units if present.issuperset(signature) else {}
+    known: dict[str, list[Match]] = {}
+    for quantity, (kind, headings, symbols) in QUANTITIES.items():
+        ours = [*headings.split(), *symbols.split()]
+        for column in columns:
+            own = _plain_unit(table[column].attrs.get("units", ""), kind)
+            for spelling, suffix in _readings(column, kind):
+                unit = own or suffix or implied.get(spelling, "")
+                if spelling in ours and (
+                    spelling in headings.split() or _could_be(table[column], unit, kind)
+                ):
+                    if quantity != "mach" or len(spelling) > 2 or not _has_dimension(unit):
+                        match = Match(column, unit, spelling, ours.index(spelling))
+                        known.setdefault(quantity, []).append(match)
+                    break
+    return {q: sorted(found, key=lambda match: match.rank) for q, found in known.items()}
+
+
+def _readings(column: str, kind: Kind) -> list[tuple[str, str]]:
+    """Each spelling and unit that a heading could be, as in "climb.timeseries.altitude_ft"."""
+    readings = []
+    for text in dict.fromkeys((column, re.split(r"[.:](?=\w)", column)[-1])):
+        readings.append((letters(text), ""))
+        words = [letters(word) for word in re.findall(r"[^\W_]+|%", text)]
+        for cut in range(max(1, len(words) - 3), len(words)):
+            if unit := kind.spellings.get("".join(words[cut:])):
+                stem = words[: cut - 1] if words[cut - 1] == "in" else words[:cut]
+                readings += [("".join(stem), unit), ("".join(words[:cut]), unit)]
+    return readings
+
+
+def _plain_unit(unit: str, kind: Kind) -> str:
+    """Capitals and the like do not matter where the kind of quantity is known."""
+    if kind is spellings.SPEED and re.search(r"\d", unit):
+        return unit
+    return kind.spellings.get(letters(unit), unit)
+
+
+def _is_of_kind(unit: str, kind: Kind) -> bool:
+    if not unit or not kind.unit:
+        return False
+    try:
+        convert(1.0, unit, kind.unit)
+    except InputError:
+        return False
+    return True
+
+
+def _could_be(column: xr.DataArray, unit: str, kind: Kind) -> bool:
+    is_clock = kind is spellings.TIME and re.search(r"\d:\d\d", str(column.values[-1]))
+    return bool(is_clock) or _is_of_kind(unit, kind)
+
+
+def _has_dimension(unit: str) -> bool:
+    return bool(unit) and not _is_of_kind(unit, spellings.NUMBER)
+
+
+def _same_unit(first: str, second: str) -> bool:
+    try:
+        return bool(np.allclose(convert(np.array([1.0, 2.0]), first, second), [1, 2]))
+    except InputError:
+        return False
+
+
+def _blanks(column: xr.DataArray) -> float:
+    """The share of its cells that are empty."""
+    values = column.values
+    return float(np.mean(np.isnan(values) if values.dtype.kind == "f" else values == ""))
+
+
+def _is_idle(column: xr.DataArray) -> bool:
+    """Tools write columns of zeros, or empty ones, for what they do not model."""
+    return column.dtype.kind in "fiu" and not np.nan_to_num(column.values).any()
+
+
+def _best(table: xr.Dataset, offered: dict[str, list[Match]]) -> list[str]:
+    """The first quantity that has values, and among those one whose heading is unmistakable."""
+
+    def flaws(quantity: str) -> tuple[bool, ...]:
+        match = offered[quantity][0]
+        column = table[match.column]
+        lacks_unit = not match.unit and quantity != "mach"
+        vague = match.spelling in spellings.ASSUMED or len(match.spelling) == 1
+        return _blanks(column) == 1, _is_idle(column), vague, lacks_unit, _blanks(column) > 0
+
+    return sorted(offered, key=flaws)[:1]
+
+
+def _choose(table: xr.Dataset, quantity: str, matches: list[Match], result: Headings) -> Match:
+    best, *others = sorted(matches, key=lambda match: _blanks(table[match.column]) == 1)
+    twins = [m for m in others if m.rank == best.rank and not _agree(table, best, m)]
+    if twins:
+        result.problems.append(_question(quantity, [best, *twins]))
+    if best.spelling in spellings.ASSUMED:
+        result.warnings.append(
+            f'"{best.column}" was taken as {spellings.ASSUMED[best.spelling]}. If that is right, '
+            f"say so with {mapping_example(quantity, best.column, best.unit)}."
+        )
+    return best
+
+
+def _choose_power(
+    table: xr.Dataset,
+    matches: list[Match],
+    free: list[str],
+    known: dict[str, list[Match]],
+    result: Headings,
+) -> None:
+    """Only a known heading with no rival is taken: the wrong power gives a plausible answer."""
+    settled = {match.column for found in known.values() for match in found}
+    rivals = [
+        Match(column, table[column].attrs.get("units", ""))
+        for column in free
+        if column not in settled and _could_be_the_power(table[column])
+    ]
+    candidates = [m for m in matches + rivals if not _is_idle(table[m.column])] or matches
+    if not candidates:
+        result.problems.append(_MISSING["power"] + _hint("power", free))
+    elif candidates[0] in matches and all(_agree(table, candidates[0], m) for m in candidates[1:]):
+        result.chosen["power"] = candidates[0]
+    else:
+        result.problems.append(
+            _question("power", candidates) + " It has to be the shaft power of one engine."
+        )
+
+
+def _could_be_the_power(column: xr.DataArray) -> bool:
+    name, unit = str(column.name), _plain_unit(column.attrs.get("units", ""), spellings.POWER)
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name.replace("%", " pct "))
+    is_other = any(word.lower() in spellings.OTHER_POWERS.split() for word in words)
+    if is_other or _resembles(name, "aux_power"):
+        return False
+    if unit:
+        return _is_of_kind(unit, spellings.POWER)
+    has_suffix = any(unit for _, unit in _readings(name, spellings.POWER))
+    return has_suffix or bool(re.search("power|pwr|shp", letters(name)))
+
+
+def _agree(table: xr.Dataset, first: Match, second: Match) -> bool:
+    """Whether two columns hold the same values, perhaps in two units."""
+    one, other = table[first.column].values, table[second.column].values
+    if not (first.unit and second.unit and one.dtype.kind in "fiu" and other.dtype.kind in "fiu"):
+        return False
+    try:
+        other = convert(other.astype(float), second.unit, first.unit)
+    except InputError:
+        return False
+    return bool(np.allclose(one, other, rtol=0, atol=1e-3 * np.abs(one).max()))
+
+
+def _question(quantity: str, matches: list[Match]) -> str:
+    columns, first = quoted(match.column for match in matches), matches[0]
+    example = mapping_example(quantity, first.column, first.unit)
+    label = quantity.replace("_", " ")
+    if len(matches) == 1:
+        return f"{columns} could be the {label}. If it is, say so with {example}."
+    return f"each of {columns} could be the {label}. Say which, as in {example}."
+
+
+def _resembles(column: str, quantity: str) -> str | None:
+    """The spelling of ours that a heading is a slip away from."""
+    kind, headings, _ = QUANTITIES[quantity]
+    ours = [spelling for spelling in headings.split() if len(spelling) > 3]
+    for spelling, _ in _readings(column, kind):
+        swapped = [one for one in ours if sorted(one) == sorted(spelling)]
+        if near := swapped or difflib.get_close_matches(spelling[:60], ours, 1, _LIKENESS):
+            return near[0]
+    return None
+
+
+def _hint(group: str, columns: list[str]) -> str:
+    for quantity in GROUPS[group]:
+        for column in columns:
+            if _resembles(column, quantity):
+                return f' There is "{column}". Did you mean "{quantity.replace("_", " ")}"?'
+    return ""
+
+
+def _misspellings(columns: list[str], chosen: Mapping[str, Match]) -> list[str]:
+    """Only what the mission lacks can have been lost to a slip."""
+    lacking = [
+        quantity
+        for group, members in GROUPS.items()
+        if group not in _MISSING and not chosen.keys() & members
+        for quantity in members
+    ]
+    found = []
+    for column in columns:
+        if quantity := next((q for q in lacking if _resembles(column, q)), None):
+            found.append(
+                f'The column "{column}" was passed over. Did you mean '
+                f'"{quantity.replace("_", " ")}"?'
+            )
+    return found
+
+
+def _goes_unsaid(column: xr.DataArray) -> bool:
+    is_counter = column.attrs.get("role") == "counter"
+    return is_counter or letters(str(column.name)) in ("", *spellings.REMARKS_AND_COUNTERS.split())

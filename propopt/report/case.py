@@ -44,7 +44,7 @@ def differences(results: xr.Dataset, sweep: xr.Dataset, *, swept_too: bool = Fal
 
 
 def _flattened(case: Mapping[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for section, fields in case.items():
         if isinstance(fields, dict):
             flat |= {f"{section}.{name}": value for name, value in fields.items()}

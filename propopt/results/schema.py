@@ -31,9 +31,9 @@ def dataset(
     which is kept as JSON.
     """
     labels = {"configuration": list(answers), **labels}
-    given = [(name, (), value) for name, value in shared.items()]
-    for row, values in enumerate(answers.values()):
-        given += [(name, (row,), value) for name, value in values.items()]
+    given: list[tuple[str, tuple[int, ...], Any]] = [(n, (), value) for n, value in shared.items()]
+    for k, values in enumerate(answers.values()):
+        given += [(name, (k,), value) for name, value in values.items()]
     for name, row, value in given:
         if isinstance(value, Mapping) and (dims := _dims(name)[len(row) :]):
             labels[dims[0]] = list(dict.fromkeys([*labels.get(dims[0], ()), *value]))

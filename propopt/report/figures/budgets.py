@@ -1,6 +1,5 @@
 """Stacked bars: where the energy goes, and what the plant weighs."""
 
-from collections.abc import Sequence
 from itertools import cycle
 
 import numpy as np
@@ -84,7 +83,7 @@ def masses(results: xr.Dataset) -> Chart | None:
     return Chart(figure, "Mass and payload", caption)
 
 
-def _column(axes: Axes, x: float, heading: str, kilograms: Sequence[float]) -> None:
+def _column(axes: Axes, x: float, heading: str, kilograms: np.ndarray) -> None:
     place: Style = {"ha": "right", "va": "center", "transform": axes.get_yaxis_transform()}
     axes.text(x, -0.8, heading, color=MUTED, size="small", **place)
     for y, value in enumerate(kilograms):

@@ -28,7 +28,7 @@ def saving(sweep: xr.Dataset) -> Chart | None:
         return None
     field, plain = axes_of(sweep)[0], found[0].against
     curves = {measure.name: measure for measure in found if measure.against == plain}
-    level = LOOKS[plain]._asdict() | {"marker": ""}
+    level: Style = LOOKS[plain]._asdict() | {"marker": ""}
     legend = [canvas.symbol(name, **LOOKS[name]._asdict()) for name in curves]
     legend.append(canvas.symbol(plain, **level))
     if any(measure.doubtful.any() for measure in curves.values()):
@@ -94,6 +94,7 @@ def _intervals(sweep: xr.Dataset) -> Chart | None:
     ]
     height = 0.4 * max(len(measures), 2)
     figure, (axes,) = canvas.panels(1, 1, height, legend=legend, left=2.0, right=1.3, top=0.1)
+    axes.use_sticky_edges = False
     for y, measure in enumerate(measures):
         known, color = measure.values[np.isfinite(measure.values)], LOOKS[measure.name].color
         low, middle, high = np.percentile(known, [5, 50, 95])
@@ -109,7 +110,6 @@ def _intervals(sweep: xr.Dataset) -> Chart | None:
         elif measure.doubtful.any():
             text += "\nnot all validated"
         axes.text(1.02, y, text, va="center", size=8, transform=axes.get_yaxis_transform())
-    axes.use_sticky_edges = False
     names = [m.name + (f"\nagainst {m.against}" if m.against else "") for m in measures]
     canvas.category_axis(axes, names)
     if measures[0].against:
@@ -130,6 +130,7 @@ def ranking(sweep: xr.Dataset) -> Chart | None:
     left = 0.3 + 0.068 * max(len(line) for name in names for line in name.split("\n"))
     height = 0.4 * max(len(fields), 2)
     figure, (axes,) = canvas.panels(1, 1, height, legend=legend, left=left, right=1.2, top=0.2)
+    axes.use_sticky_edges = False
     for y, k in enumerate(lead.order):
         curve, middle = lead.curves[k], lead.curves.shape[1] // 2
         halves = [(curve[: middle + 1], _LOW), (curve[middle:], _HIGH)]
@@ -139,7 +140,6 @@ def ranking(sweep: xr.Dataset) -> Chart | None:
         text += "\nwithin scatter" * bool(lead.unclear[k])
         axes.text(1.02, y, text, va="center", size=8, transform=axes.get_yaxis_transform())
     axes.axvline(lead.middle, color=INK, linewidth=0.8)
-    axes.use_sticky_edges = False
     canvas.category_axis(axes, names)
     axes.text(1.02, 1.01, "effect", color=MUTED, size=8, va="bottom", transform=axes.transAxes)
     axes.set_xlabel(lead.measure.label)

@@ -174,7 +174,7 @@ class Aircraft(Section):
         300.0, "K", "Of the hydrogen (paper); liquid at 1 atm is 20.3 K", ge=14, le=600
     )
     warmed_temperature: float = quantity(
-        300.0, "K", "To which the exhaust warms hydrogen from a tank below 200 K", ge=200, le=400
+        300.0, "K", "To which the exhaust warms hydrogen from a tank below 200 K", ge=200, le=350
     )
 
     @property

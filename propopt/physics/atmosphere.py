@@ -24,12 +24,15 @@ def ambient(altitude: Scalar, isa_deviation: Scalar) -> Stream:
     return Stream(AIR.flowing(1.0), standard + isa_deviation, pressure)
 
 
+def speed_of_sound(still: Stream) -> Scalar:
+    gas, capacity = still.gas, still.gas.heat_capacity(still.temperature)
+    return ca.sqrt(capacity / (capacity - R * gas.total) * gas.gas_constant * still.temperature)
+
+
 def ram(still: Stream, mach: Scalar) -> Stream:
     """Air brought to rest without loss."""
     gas, temperature = still.gas, still.temperature
-    capacity = gas.heat_capacity(temperature)
-    gamma = capacity / (capacity - R * gas.total)
-    kinetic = gas.mass_flow * mach**2 * gamma * gas.gas_constant * temperature / 2
+    kinetic = gas.mass_flow * (mach * speed_of_sound(still)) ** 2 / 2
     total = gas.temperature(still.enthalpy + kinetic, temperature)
     ratio = ca.exp((gas.entropy(total) - gas.entropy(temperature)) / (R * gas.total))
     return Stream(gas, total, still.pressure * ratio)

@@ -1,5 +1,7 @@
 """A component as equations in its own unknowns, solved for many samples at once."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -38,18 +40,29 @@ class Balances:
         guess: Callable[[Values], Sequence[Scalar]] = lambda _: (),
     ) -> None:
         self.inputs = tuple(inputs)
-        given = ca.SX.sym("given", len(self.inputs))
-        named = dict(zip(self.inputs, ca.vertsplit(given), strict=True))
-        start = ca.SX(ca.vertcat(*guess(named)))
-        self.size: int = start.numel()
-        unknowns = ca.SX.sym("unknown", self.size)
-        result = state([unknowns[k] for k in range(self.size)], named)
-        self.outputs = tuple(result.outputs)
-        columns = [result.residuals, list(result.outputs.values()), result.margins]
-        self.equations = ca.Function(
-            "equations", [unknowns, given], ca.cse([_column(column) for column in columns])
+        self._state, self._first_guess = state, guess
+
+    def fixing(self, **constants: float) -> Balances:
+        """The same model with some inputs held. Those that it does not have are passed over."""
+        return Balances(
+            [name for name in self.inputs if name not in constants],
+            lambda unknowns, given: self._state(unknowns, {**given, **constants}),
+            lambda given: self._first_guess({**given, **constants}),
         )
-        self._guess = ca.Function("guess", [given], [ca.densify(start)])
+
+    @property
+    def size(self) -> int:
+        """The number of unknowns."""
+        return int(self._guess.nnz_out(0))
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return self._built[0]
+
+    @property
+    def equations(self) -> ca.Function:
+        """(unknowns, inputs) -> (residuals, outputs, margins)."""
+        return self._built[1]
 
     def __call__(self, table: Mapping[str, ArrayLike]) -> dict[str, Array]:
         """Outputs for each row; all are NaN in a row that has no physical solution."""
@@ -66,6 +79,24 @@ class Balances:
         )
         outputs[failed] = np.nan
         return unknowns, outputs
+
+    def _symbols(self) -> tuple[ca.SX, Values]:
+        given = ca.SX.sym("given", len(self.inputs))
+        return given, dict(zip(self.inputs, ca.vertsplit(given), strict=True))
+
+    @cached_property
+    def _guess(self) -> ca.Function:
+        given, named = self._symbols()
+        return ca.Function("guess", [given], [_column(self._first_guess(named))])
+
+    @cached_property
+    def _built(self) -> tuple[tuple[str, ...], ca.Function]:
+        given, named = self._symbols()
+        unknowns = ca.SX.sym("unknown", self.size)
+        result = self._state([unknowns[k] for k in range(self.size)], named)
+        columns = [result.residuals, list(result.outputs.values()), result.margins]
+        merged = ca.cse([_column(column) for column in columns])
+        return tuple(result.outputs), ca.Function("equations", [unknowns, given], merged)
 
     @cached_property
     def _step(self) -> ca.Function:

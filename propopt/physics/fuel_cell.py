@@ -35,6 +35,10 @@ INPUTS = (
     "stack_air",
 )
 
+# The largest of the segments' currents has a kink where two are equal. A norm of this order has
+# none, and is at most 1.3 % higher with 12 segments.
+_PEAK_ORDER = 200
+
 _ANODE_CHANGE = Gas({"H2": -1.0, "H2O": 1.0})
 _CATHODE_CHANGE = Gas({"O2": -0.5})
 
@@ -88,10 +92,15 @@ def local_voltage(
 
 
 def _resistance(cell: Stack, temperature: Scalar) -> Scalar:
-    return sum(
+    return cell.contact_resistance + sum(
         factor * temperature**power * ca.exp(energy / (R * temperature))
         for factor, power, energy in cell.ohmic_terms
     )
+
+
+def _peak(currents: Sequence[Scalar]) -> Scalar:
+    size = sum(current**8 for current in currents) ** (1 / 8)  # keeps the high powers in range
+    return size * sum((current / size) ** _PEAK_ORDER for current in currents) ** (1 / _PEAK_ORDER)
 
 
 @dataclass(frozen=True)
@@ -104,13 +113,15 @@ class FuelCell:
     isothermal: bool = False
 
     def balances(self) -> Balances:
-        return Balances(INPUTS, self._state, self._guess)
+        return self.resizable().fixing(stack_area=self.cell.cells * self.cell.cell_area)
 
-    @property
-    def _edges(self) -> list[float]:
+    def resizable(self) -> Balances:
+        return Balances((*INPUTS, "stack_area"), self._state, self._guess)
+
+    def _edges(self, given: Values) -> list[Scalar]:
         """Area upstream of each segment's edge. The first are short: steam builds up there."""
-        count, area = self.cell.segments, self.cell.cells * self.cell.cell_area
-        return [area * (k / count) ** 1.5 for k in range(count + 1)]
+        count = self.cell.segments
+        return [given["stack_area"] * (k / count) ** 1.5 for k in range(count + 1)]
 
     def _feeds(self, given: Values) -> tuple[Gas, Gas]:
         return self.fuel.flowing(given["stack_hydrogen"]), self.oxidant.flowing(given["stack_air"])
@@ -134,7 +145,7 @@ class FuelCell:
         reacted = [0.0] + [fuel.moles["H2"] * ca.exp(unknown) for unknown in unknowns]
         residuals, currents = [], []
         for (start, end), (before, by_end) in zip(
-            pairwise(self._edges), pairwise(reacted), strict=True
+            pairwise(self._edges(given)), pairwise(reacted), strict=True
         ):
             current = 2 * FARADAY * (by_end - before) / (end - start)
             middle = after((before + by_end) / 2)
@@ -148,6 +159,7 @@ class FuelCell:
                 "stack_outlet_temperature": outlet,
                 "return_hydrogen": anode.moles["H2"] * HYDROGEN.mass_flow,
                 "return_air": cathode.mass_flow,
+                "peak_current_density": _peak(currents),
             },
             residuals=residuals,
             # A reversed current means that a segment stepped past equilibrium: too few segments.
@@ -157,7 +169,7 @@ class FuelCell:
     def _guess(self, given: Values) -> list[Scalar]:
         """A uniform current from Ohm's law, held well short of starving either electrode."""
         fuel, air = self._feeds(given)
-        edges = self._edges
+        edges = self._edges(given)
         drive = ca.fmax(1.05 - given["cell_voltage"], 0.02)
         current = drive / (4 * _resistance(self.cell, given["stack_inlet_temperature"]))
         current = ca.fmin(current, 0.3 * given["stack_pressure"])

@@ -1,6 +1,8 @@
 """Counter-flow plate-fin exchangers with the same offset-strip fins on both sides."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import casadi as ca
 
@@ -52,39 +54,58 @@ def heat_flow(cold: Gas, cold_inlet: Scalar, hot_inlet: Scalar, effectiveness: S
     return effectiveness * (cold.enthalpy(hot_inlet) - cold.enthalpy(cold_inlet))
 
 
+def after_friction(pressure: Scalar, friction: Scalar) -> Scalar:
+    """`friction` is the fall in the square of the pressure. A choked side keeps a hundredth."""
+    return ca.sqrt(ca.fmax(pressure**2 - friction, 1e-4 * pressure**2))
+
+
+class Exchange(NamedTuple):
+    effectiveness: Scalar
+    cold_outlet_pressure: Scalar
+    hot_friction: Scalar  # the fall in the square of that side's pressure
+
+
 @dataclass(frozen=True)
 class Core:
     fins: Exchanger
-    flow_area: Scalar  # of each side, m2
+    flow_area: Scalar  # of the cold side, m2
     length: Scalar
+    hot_area_ratio: float = 1.0
 
-    def exchange(self, cold: Stream, hot: Stream) -> tuple[Scalar, Scalar]:
-        """Effectiveness and cold outlet pressure, with properties midway between the inlets."""
+    def exchange(self, cold: Stream, hot: Stream) -> Exchange:
+        """With properties midway between the inlets. The hot stream's pressure takes no part."""
         mean = (cold.temperature + hot.temperature) / 2
-        cold_conductance, friction = self._side(cold.gas, mean)
-        hot_conductance, _ = self._side(hot.gas, mean)
+        cold_conductance, friction = self._side(cold.gas, mean, self.flow_area)
+        hot_area = self.flow_area * self.hot_area_ratio
+        hot_conductance, hot_friction = self._side(hot.gas, mean, hot_area)
         conductance = 1 / (1 / cold_conductance + 1 / hot_conductance)
         cold_span = cold.gas.enthalpy(hot.temperature) - cold.enthalpy
         hot_span = hot.enthalpy - hot.gas.enthalpy(cold.temperature)
         transfer_units = conductance * (hot.temperature - cold.temperature) / cold_span
-        outlet_pressure = ca.sqrt(cold.pressure**2 - friction)
-        return cold_effectiveness(transfer_units, cold_span / hot_span), outlet_pressure
+        effectiveness = cold_effectiveness(transfer_units, cold_span / hot_span)
+        return Exchange(effectiveness, ca.sqrt(cold.pressure**2 - friction), hot_friction)
 
-    def _side(self, gas: Gas, temperature: Scalar) -> tuple[Scalar, Scalar]:
+    def metal_volume(self, plate_thickness: float) -> Scalar:
+        """Each passage has one fin, the sheet's fold to the next fin, and a strip of plate."""
+        s, h, t = self.fins.fin_spacing, self.fins.fin_height, self.fins.fin_thickness
+        passages = self.flow_area * (1 + self.hot_area_ratio) / (s * h)
+        return passages * self.length * (t * h + (t + plate_thickness) * (s + t))
+
+    def _side(self, gas: Gas, temperature: Scalar, flow_area: Scalar) -> tuple[Scalar, Scalar]:
         """One side's conductance in W/K, and the fall in the square of its pressure."""
         fins = self.fins
         s, h, t, strip = fins.fin_spacing, fins.fin_height, fins.fin_thickness, fins.strip_length
         diameter = 4 * s * h * strip / (2 * (s * strip + h * strip + t * h) + t * s)
         viscosity, conductivity = gas.transport(temperature)
         specific_heat = gas.heat_capacity(temperature) / gas.mass_flow
-        flux = gas.mass_flow / self.flow_area
+        flux = gas.mass_flow / flow_area
         j, f = colburn_and_friction(fins, flux * diameter / viscosity)
         film = j * flux * specific_heat * (viscosity * specific_heat / conductivity) ** (-2 / 3)
         fin_parameter = ca.sqrt(2 * film / (fins.conductivity * t)) * h / 2
         surface_efficiency = 1 - h / (h + s) * (1 - ca.tanh(fin_parameter) / fin_parameter)
         slenderness = 4 * self.length / diameter
         return (
-            surface_efficiency * film * slenderness * self.flow_area,
+            surface_efficiency * film * slenderness * flow_area,
             f * slenderness * flux**2 * gas.gas_constant * temperature,
         )
 
@@ -107,18 +128,50 @@ def hydrogen_streams(given: Values, tank_temperature: float) -> tuple[Stream, St
     )
 
 
-def air_exchanger(core: Core) -> Balances:
-    names = "air_effectiveness", "air_outlet_pressure"
-    return Balances(AIR_INPUTS, lambda _, given: _state(names, core, *air_streams(given)))
+def similar_friction(cold: Stream, hot: Stream, cold_outlet_pressure: Scalar) -> Scalar:
+    """The hot side's friction in a core of which only the cold side's is known.
+
+    Both sides are taken to be alike, with a friction factor that goes with Re^-0.5.
+    """
+    mean = (cold.temperature + hot.temperature) / 2
+
+    def resistance(gas: Gas) -> Scalar:
+        return gas.gas_constant * gas.mass_flow**1.5 * ca.sqrt(gas.transport(mean)[0])
+
+    friction = cold.pressure**2 - cold_outlet_pressure**2
+    return friction * resistance(hot.gas) / resistance(cold.gas)
 
 
-def hydrogen_exchanger(core: Core, tank_temperature: float) -> Balances:
-    names = "hydrogen_effectiveness", "hydrogen_outlet_pressure"
-    return Balances(
-        HYDROGEN_INPUTS,
-        lambda _, given: _state(names, core, *hydrogen_streams(given, tank_temperature)),
-    )
+def air_exchanger(fins: Exchanger, stack_loss: float) -> Balances:
+    return _exchanger("air", AIR_INPUTS, air_streams, fins, stack_loss)
 
 
-def _state(names: tuple[str, str], core: Core, cold: Stream, hot: Stream) -> State:
-    return State(dict(zip(names, core.exchange(cold, hot), strict=True)))
+def hydrogen_exchanger(fins: Exchanger, stack_loss: float, tank_temperature: float) -> Balances:
+    def streams(given: Values) -> tuple[Stream, Stream]:
+        return hydrogen_streams(given, tank_temperature)
+
+    return _exchanger("hydrogen", HYDROGEN_INPUTS, streams, fins, stack_loss)
+
+
+def _exchanger(
+    gas: str,
+    inputs: Sequence[str],
+    streams: Callable[[Values], tuple[Stream, Stream]],
+    fins: Exchanger,
+    stack_loss: float,
+) -> Balances:
+    """The cold side's gas passes the stack, and comes back through the hot side."""
+    sizes = f"{gas}_exchanger_area", f"{gas}_exchanger_length"
+
+    def state(_: Sequence[Scalar], given: Values) -> State:
+        exchange = Core(fins, given[sizes[0]], given[sizes[1]]).exchange(*streams(given))
+        returning = exchange.cold_outlet_pressure * (1 - stack_loss)
+        return State(
+            {
+                f"{gas}_effectiveness": exchange.effectiveness,
+                f"{gas}_outlet_pressure": exchange.cold_outlet_pressure,
+                f"{gas}_return_pressure": after_friction(returning, exchange.hot_friction),
+            }
+        )
+
+    return Balances((*inputs, *sizes), state)

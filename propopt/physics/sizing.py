@@ -1,13 +1,15 @@
-"""Size the turbine and both exchangers by solving the design point."""
+"""Size the turbine and the exchangers by solving the design point."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import casadi as ca
 import numpy as np
 
-from propopt.case.engine import DesignPoint, Exchanger, Stack, Turbine
+from propopt.case.engine import DesignPoint, Exchanger, Recuperator, Stack, Turbine
 from propopt.physics import heat_exchanger as exchangers
 from propopt.physics.atmosphere import ambient, ram
 from propopt.physics.balances import Balances, State, Values
@@ -24,7 +26,9 @@ from propopt.physics.gas import (
     anode_gas,
     depleted_air,
 )
+from propopt.physics.recuperator import Recuperation, recuperate
 from propopt.physics.turbine import (
+    CONDITIONS,
     Compressor,
     Expander,
     GasPath,
@@ -43,10 +47,23 @@ class DesignError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Engine:
-    """The sized hybrid: its four models by name, and every quantity at the design point."""
+    """A sized plant. `resizable` are its models by name, with its `sizes` among their inputs."""
 
-    models: dict[str, Balances]
-    design: dict[str, float]
+    resizable: dict[str, Balances]
+    sizes: dict[str, float]  # by the fields of the case's [sizes]
+    design: dict[str, float]  # every quantity at the design point
+    growth: float = 1.0  # of the turbine, since the design point sized it
+
+    @cached_property
+    def models(self) -> dict[str, Balances]:
+        return {name: model.fixing(**self.sizes) for name, model in self.resizable.items()}
+
+    def resized(self, sizes: Mapping[str, float]) -> Engine:
+        """With other sizes. Pressure ratios and the turbine's matching stay those of the design."""
+        (turbine,) = (name for name in self.sizes if name.endswith("turbine_power"))
+        changed = self.sizes | dict(sizes)
+        growth = self.growth * changed[turbine] / self.sizes[turbine]
+        return replace(self, sizes=changed, growth=growth)
 
 
 @lru_cache(maxsize=8)
@@ -87,28 +104,61 @@ def size_hybrid(
     point["return_fuel_temperature"] = cooled(
         hydrogen_streams[1].gas, hydrogen_streams[0].gas, tank_temperature
     )
-    kept = (1 - turbine.burner_loss) * (1 - turbine.stack_path_loss)
-    shaft_power = design.power * (1 - design.motor_share)
-    sized, cycle = _size_turbine(design, turbine, kept, shaft_power, point, tank_temperature)
-    models = {
-        "turbine": sized.balances(),
-        "stack": stack_model,
-        "air_exchanger": exchangers.air_exchanger(air_core),
-        "hydrogen_exchanger": exchangers.hydrogen_exchanger(hydrogen_core, tank_temperature),
+    sizes = {
+        "stack_area": stack.cells * stack.cell_area,
+        "air_exchanger_area": air_core.flow_area,
+        "air_exchanger_length": air_core.length,
+        "hydrogen_exchanger_area": hydrogen_core.flow_area,
+        "hydrogen_exchanger_length": hydrogen_core.length,
+        "turbine_power": design.power * (1 - design.motor_share),
     }
-    point |= cycle
-    for model in models.values():
-        point |= _single(model, point | design.model_dump(include=set(model.inputs) - set(point)))
-    return Engine(models, point)
+    exchanger_models = {
+        "air_exchanger": exchangers.air_exchanger(air_fins, stack.pressure_loss),
+        "hydrogen_exchanger": exchangers.hydrogen_exchanger(
+            hydrogen_fins, stack.pressure_loss, tank_temperature
+        ),
+    }
+    for model in exchanger_models.values():
+        point |= _single(model.fixing(**sizes), point)
+    loss = turbine.stack_path_loss
+    if turbine.real_path_loss:
+        returned = min(point["air_return_pressure"], point["hydrogen_return_pressure"])
+        loss = 1 - returned / compressed.pressure
+    point["charged_path_loss"] = loss
+    sized, cycle = _size_turbine(design, turbine, sizes["turbine_power"], point, tank_temperature)
+    model = sized.balances("turbine_power")
+    models = {
+        "turbine": model if turbine.real_path_loss else model.fixing(charged_path_loss=loss),
+        "stack": FuelCell(stack).resizable(),
+        **exchanger_models,
+    }
+    engine = Engine(models, sizes, point | cycle)
+    conditions = design.model_dump(include=set(CONDITIONS))
+    engine.design.update(_single(engine.models["turbine"], engine.design | conditions))
+    return engine
 
 
 @lru_cache(maxsize=8)
-def size_turbine_only(design: DesignPoint, turbine: Turbine, tank_temperature: float) -> Balances:
+def size_reference(
+    design: DesignPoint,
+    turbine: Turbine,
+    tank_temperature: float,
+    recuperator: Recuperator | None = None,
+) -> Engine:
     """The same cycle with no fuel cell; its shaft also carries the auxiliaries."""
-    no_stack = dict.fromkeys(("stack_air", "return_air", "return_hydrogen", "steam"), 0.0)
+    absent = ("stack_air", "return_air", "return_hydrogen", "steam", "charged_path_loss")
+    no_stack = dict.fromkeys(absent, 0.0)
     no_stack |= dict.fromkeys(("return_air_temperature", "return_fuel_temperature"), 500.0)
-    power, kept = design.power + design.aux_power, 1 - turbine.burner_loss
-    return _size_turbine(design, turbine, kept, power, no_stack, tank_temperature)[0].balances()
+    power = design.power + design.aux_power
+    sized, cycle = _size_turbine(design, turbine, power, no_stack, tank_temperature, recuperator)
+    size = "recuperated_turbine_power" if recuperator else "plain_turbine_power"
+    held = no_stack | {"bleed_fraction": 0.0, "fuel_temperature": tank_temperature}
+    core = {name: cycle[name] for name in cycle if name.startswith("recuperator")}
+    return Engine({"turbine": sized.balances(size).fixing(**held)}, {size: power} | core, cycle)
+
+
+def size_turbine_only(design: DesignPoint, turbine: Turbine, tank_temperature: float) -> Balances:
+    return size_reference(design, turbine, tank_temperature).models["turbine"]
 
 
 def _single(model: Balances, given: Values) -> dict[str, float]:
@@ -155,7 +205,7 @@ def _size_core(
 
     def state(unknowns: Sequence[Scalar], _: Values) -> State:
         area, length = (ca.exp(unknown) for unknown in unknowns)
-        effectiveness, pressure = exchangers.Core(fins, area, length).exchange(cold, hot)
+        effectiveness, pressure, _ = exchangers.Core(fins, area, length).exchange(cold, hot)
         loss = 1 - pressure / cold.pressure
         return State(
             {"flow_area": area, "length": length},
@@ -189,53 +239,81 @@ def _compressors(design: DesignPoint, turbine: Turbine) -> tuple[float, Stream, 
 def _size_turbine(
     design: DesignPoint,
     turbine: Turbine,
-    pressure_kept: float,
     shaft_power: float,
     stack: Values,
     tank_temperature: float,
+    recuperator: Recuperator | None = None,
 ) -> tuple[SizedTurbine, dict[str, float]]:
-    """Air flow, fuel and the HPT's pressure ratio follow from TET, the spool's work and power."""
+    """Air flow, fuel and the HPT's pressure ratio follow from TET, the spool's work and power.
+
+    A recuperator's area and length follow from its effectiveness and its loss.
+    """
     efficiency, *stations = _compressors(design, turbine)
     back_pressure = ambient(design.altitude, design.isa_deviation).pressure
-    expansion = stations[-1].pressure * pressure_kept / back_pressure / design.nozzle_pressure_ratio
+    kept = (1 - turbine.burner_loss) * (1 - stack["charged_path_loss"])
+    exhaust_pressure = back_pressure * design.nozzle_pressure_ratio
+    if recuperator:
+        exhaust_pressure /= 1 - recuperator.design_pressure_loss
     efficiencies = [lambda _: turbine.hpt_efficiency, lambda _: turbine.power_turbine_efficiency]
     off_gas = anode_gas(stack["return_hydrogen"], stack["steam"])
 
     def cycle(
-        air: Scalar, hydrogen: Scalar, hpt_ratio: Scalar
-    ) -> tuple[GasPath, dict[str, Scalar]]:
+        air: Scalar, hydrogen: Scalar, hpt_ratio: Scalar, **core: Scalar
+    ) -> tuple[GasPath, Recuperation, dict[str, Scalar]]:
         fresh = HYDROGEN.flowing(hydrogen)
         enthalpy = fresh.enthalpy(tank_temperature)
         enthalpy += off_gas.enthalpy(stack["return_fuel_temperature"])
         given = {
             **stack,
+            **core,
             "burner_hydrogen": hydrogen,
             "total_hydrogen": hydrogen + stack["return_hydrogen"],
             "fuel_temperature": (fresh + off_gas).temperature(enthalpy, near=tank_temperature),
             "aux_bleed": design.aux_bleed,
             "bleed_fraction": stack["stack_air"] / (air - design.aux_bleed),
         }
-        ratios = [hpt_ratio, expansion / hpt_ratio]
-        return gas_path(stations[-1].part(air), given, pressure_kept, ratios, efficiencies), given
+        heating = Recuperation(stations[-1].part(air))
+        if recuperator:
+            heating = recuperate(recuperator, heating.air, given, core["exhaust"])
+        ratios = [hpt_ratio, heating.air.pressure * kept / exhaust_pressure / hpt_ratio]
+        return gas_path(heating.air, given, kept, ratios, efficiencies), heating, given
 
     typical_fuel = shaft_power / (0.3 * HEATING_VALUE)
 
     def state(unknowns: Sequence[Scalar], _: Values) -> State:
         air, hpt_ratio = shaft_power / 260e3 * ca.exp(unknowns[0]), ca.exp(unknowns[2])
         hydrogen = typical_fuel * unknowns[1] - stack["return_hydrogen"]
-        path, _ = cycle(air, hydrogen, hpt_ratio)
-        return State(
-            {"air": air, "hydrogen": hydrogen, "hpt_ratio": hpt_ratio},
-            [
-                path.turbine_entry.temperature / design.turbine_entry_temperature - 1,
-                path.hpt_power / (air * (stations[-1].enthalpy - stations[0].enthalpy)) - 1,
-                path.shaft_power / shaft_power - 1,
-            ],
-            margins=[hydrogen, path.burner_air.gas.mass_flow, expansion / hpt_ratio - 1],
-        )
+        found = {"air": air, "hydrogen": hydrogen, "hpt_ratio": hpt_ratio}
+        if recuperator:
+            found["exhaust"] = 1000 * unknowns[3]
+            found["recuperator_area"] = air * 4e3 / exhaust_pressure * ca.exp(unknowns[4])
+            found["recuperator_length"] = 0.1 * ca.exp(unknowns[5])
+        path, heating, _ = cycle(**found)
+        residuals = [
+            path.turbine_entry.temperature / design.turbine_entry_temperature - 1,
+            path.hpt_power / (air * (stations[-1].enthalpy - stations[0].enthalpy)) - 1,
+            path.shaft_power / shaft_power - 1,
+        ]
+        margins = [hydrogen, path.burner_air.gas.mass_flow]
+        margins.append(path.interstage.pressure - path.exhaust.pressure)
+        if recuperator:
+            friction = exhaust_pressure**2 * (1 - (1 - recuperator.design_pressure_loss) ** 2)
+            residuals += [
+                (path.exhaust.temperature - found["exhaust"]) / 1000,
+                ca.log(heating.effectiveness / recuperator.design_effectiveness),
+                ca.log(heating.friction / friction) / 10,
+            ]
+        return State(found, residuals, margins)
 
-    guess = [0.0, 1.0, ca.log(expansion) / 2]
+    guess = [0.0, 1.0, ca.log(stations[-1].pressure * kept / exhaust_pressure) / 2]
+    guess += [0.65 * design.turbine_entry_temperature / 1000, 0.0, 0.0] if recuperator else []
     solved = _single(Balances(["unused"], state, lambda _: guess), {"unused": 0.0})
+    if not np.isfinite(solved["air"]) and recuperator:
+        raise DesignError(
+            "design: the recuperated turbine's design point does not close. Lower "
+            "recuperator.design_effectiveness or recuperator.design_pressure_loss, or check "
+            "design.pressure_ratio against design.turbine_entry_temperature."
+        )
     if not np.isfinite(solved["air"]):
         raise DesignError(
             "design: the turbine's design point does not close. The stack may take more air than "
@@ -243,7 +321,8 @@ def _size_turbine(
             "design.fuel_utilisation or design.air_utilisation, lower design.motor_share, or "
             "check design.pressure_ratio against design.turbine_entry_temperature."
         )
-    path, given = cycle(**solved)
+    path, heating, given = cycle(**solved)
+    leaving = heating.cooled(path.exhaust)
     intake, boosted, compressed = (station.part(solved["air"]) for station in stations)
 
     def compressor(inlet: Stream, outlet: Stream) -> Compressor:
@@ -260,8 +339,9 @@ def _size_turbine(
         expander(
             path.interstage, path.exhaust, turbine.power_turbine_efficiency, path.power_turbine_work
         ),
-        path.exhaust.corrected_flow / ca.sqrt(nozzle_flux_squared(path.exhaust, back_pressure)),
-        pressure_kept,
+        leaving.corrected_flow / ca.sqrt(nozzle_flux_squared(leaving, back_pressure)),
         corrected_heat(intake, given),
+        shaft_power,
+        recuperator,
     )
     return sized, given | {"lpc_vane": 0.0, "hpc_vane": 0.0}

@@ -4,12 +4,14 @@
 and efficiencies; off design the maps supply them.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi as ca
 
-from propopt.case.engine import Turbine
+from propopt.case.engine import Recuperator, Turbine
 from propopt.physics.atmosphere import ambient, ram
 from propopt.physics.balances import Balances, State, Values
 from propopt.physics.gas import (
@@ -21,6 +23,7 @@ from propopt.physics.gas import (
     anode_gas,
     depleted_air,
 )
+from propopt.physics.recuperator import Recuperation, recuperate
 
 CONDITIONS = ("altitude", "mach", "isa_deviation", "aux_bleed")
 INPUTS = (
@@ -94,7 +97,7 @@ class GasPath:
 def gas_path(
     compressed: Stream,
     given: Values,
-    pressure_kept: float,
+    pressure_kept: Scalar,
     pressure_ratios: Sequence[Scalar],
     efficiencies: Sequence[Callable[[Scalar], Scalar]],
 ) -> GasPath:
@@ -125,7 +128,7 @@ class Compressor:
     shape: Turbine
     pressure_ratio: float
     efficiency: float
-    corrected_flow: float
+    corrected_flow: Scalar
     inlet_temperature: float
 
     def operate(
@@ -158,7 +161,7 @@ class Expander:
 
     pressure_ratio: float
     efficiency: float
-    corrected_flow: float
+    corrected_flow: Scalar
     ideal_work: float
 
     def flow_error(self, inlet: Stream, pressure_ratio: Scalar) -> Scalar:
@@ -179,17 +182,34 @@ class SizedTurbine:
     hpc: Compressor
     hpt: Expander
     power_turbine: Expander
-    nozzle_area: float
-    pressure_kept: float  # between the compressors' exit and the turbine's entry
-    corrected_heat: float  # at design; it only seeds the solution
+    nozzle_area: Scalar
+    corrected_heat: Scalar  # at design; it only seeds the solution
+    design_power: float
+    recuperator: Recuperator | None = None
 
-    def balances(self) -> Balances:
-        return Balances(INPUTS + CONDITIONS, self._match, self._guess)
+    def balances(self, size: str) -> Balances:
+        """The input named `size` is the design power of a geometrically similar turbine."""
+        core = ("recuperator_area", "recuperator_length") if self.recuperator else ()
+        return Balances(
+            (*INPUTS, "charged_path_loss", *CONDITIONS, size, *core),
+            lambda unknowns, given: self._at_size(given[size])._match(unknowns, given),
+            lambda given: self._at_size(given[size])._guess(given),
+        )
+
+    def _at_size(self, power: Scalar) -> SizedTurbine:
+        factor = power / self.design_power
+        parts = {
+            name: replace(part, corrected_flow=part.corrected_flow * factor)
+            for name in ("lpc", "hpc", "hpt", "power_turbine")
+            for part in [getattr(self, name)]
+        }
+        area, heat = self.nozzle_area * factor, self.corrected_heat * factor
+        return replace(self, nozzle_area=area, corrected_heat=heat, **parts)
 
     def _match(self, unknowns: Sequence[Scalar], given: Values) -> State:
         """Flow continuity through four parts and the spool's work; the LPC sets the air flow."""
         speed, lpc_surge, hpc_surge = unknowns[:3]
-        ratios = [1 + ca.exp(unknown) for unknown in unknowns[3:]]
+        ratios = [1 + ca.exp(unknown) for unknown in unknowns[3:5]]
         still = ambient(given["altitude"], given["isa_deviation"])
         intake = ram(still, given["mach"])
         lpc_flow, *lpc = self.lpc.operate(intake, speed, lpc_surge, given["lpc_vane"])
@@ -198,8 +218,13 @@ class SizedTurbine:
         hpc_flow, *hpc = self.hpc.operate(boosted, speed, hpc_surge, given["hpc_vane"])
         compressed = compress(boosted, *hpc)
         efficiencies = [self.hpt.efficiency_at(speed), self.power_turbine.efficiency_at(1.0)]
-        path = gas_path(compressed, given, self.pressure_kept, ratios, efficiencies)
-        flux = path.exhaust.corrected_flow / self.nozzle_area
+        kept = (1 - self.lpc.shape.burner_loss) * (1 - given["charged_path_loss"])
+        heating = Recuperation(compressed)
+        if self.recuperator:
+            heating = recuperate(self.recuperator, compressed, given, 1000 * unknowns[5])
+        path = gas_path(heating.air, given, kept, ratios, efficiencies)
+        leaving = heating.cooled(path.exhaust)
+        flux = leaving.corrected_flow / self.nozzle_area
         return State(
             outputs={
                 "shaft_power": path.shaft_power,
@@ -211,14 +236,15 @@ class SizedTurbine:
                 "turbine_entry_temperature": path.turbine_entry.temperature,
                 "spool_speed": speed * self.lpc.shape.design_speed,
                 "intake_air": intake.gas.mass_flow,
-                "exhaust_temperature": path.exhaust.temperature,
+                "exhaust_temperature": leaving.temperature,
             },
             residuals=[
                 ca.log(boosted.corrected_flow / hpc_flow),
                 self.hpt.flow_error(path.turbine_entry, ratios[0]),
                 self.power_turbine.flow_error(path.interstage, ratios[1]),
-                nozzle_flux_squared(path.exhaust, still.pressure) - flux**2,
+                nozzle_flux_squared(leaving, still.pressure) - flux**2,
                 ca.log(path.hpt_power / (compressed.enthalpy - intake.enthalpy)),
+                *(path.exhaust.temperature / 1000 - unknown for unknown in unknowns[5:]),
             ],
             margins=[
                 intake.gas.mass_flow - given["aux_bleed"],
@@ -240,6 +266,7 @@ class SizedTurbine:
             surge,
             ca.log(self.hpt.pressure_ratio - 1),
             ca.log((self.power_turbine.pressure_ratio - 1) * load**0.75),
+            *([0.8] if self.recuperator else []),  # the exhaust's temperature, in 1000 K
         ]
 
 

@@ -2,11 +2,14 @@
 
 from propopt.case.case import Case
 from propopt.plant.hybrid import Hybrid
-from propopt.plant.plant import Plant
-from propopt.plant.references import TurbineOnly
+from propopt.plant.installed import Installed
+from propopt.plant.references import RecuperatedTurbine, TurbineOnly
 
-_REFERENCES: dict[str, type[Plant]] = {"turbine-only": TurbineOnly}
+_REFERENCES: dict[str, type[Installed]] = {
+    "turbine-only": TurbineOnly,
+    "recuperated-turbine": RecuperatedTurbine,
+}
 
 
-def plant_of(case: Case, configuration: str) -> Plant:
+def plant_of(case: Case, configuration: str) -> Installed:
     return _REFERENCES.get(configuration, Hybrid)(case, configuration)

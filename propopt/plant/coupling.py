@@ -10,7 +10,13 @@ import numpy as np
 from propopt.physics.balances import Array, Values, for_each_row
 from propopt.physics.battery import terminal_power
 from propopt.physics.gas import AIR, HYDROGEN, STEAM, Scalar, anode_gas, depleted_air
-from propopt.physics.heat_exchanger import heat_flow
+from propopt.physics.heat_exchanger import (
+    after_friction,
+    air_streams,
+    heat_flow,
+    hydrogen_streams,
+    similar_friction,
+)
 from propopt.plant.quantities import OUTPUTS, QUANTITIES, VARIABLES, typical
 
 # Quantities with an upper limit; the case's field and the parameter are both "max_<quantity>".
@@ -22,6 +28,16 @@ LIMITED = (
     "fuel_utilisation",
     "air_utilisation",
     "stack_temperature_rise",
+)
+# These hold only where the data have their "max_<quantity>".
+LIMITED_ON_REQUEST = (
+    "peak_current_density",
+    "stack_outlet_temperature",
+    "motor_load",
+    "discharge_rate",
+    "charge_rate",
+    "uncharged_air_loss",
+    "uncharged_fuel_loss",
 )
 DATA = (
     "required_power",
@@ -126,14 +142,53 @@ def couple(
             size=0.15,
         ),
     ]
-    known = {**y, **derived}
+    derived |= _on_request({**y, **x, **derived}, data)
+    known = {**x, **y, **derived}
     relations += [
         like(name, QUANTITIES[name].label, known[name], data[f"max_{name}"], is_limit=True)
-        for name in LIMITED
+        for name in LIMITED + LIMITED_ON_REQUEST
+        if f"max_{name}" in data
     ]
     # The paper's motor equation would gain energy if it ran backwards.
     relations.append(like("motor_power", "motor does not generate", -motor, 0.0, is_limit=True))
     return relations, derived
+
+
+def _on_request(known: Values, data: Values) -> dict[str, Scalar]:
+    """The quantities of the further limits that `data` sets."""
+    found = {}
+    if "max_peak_current_density" in data and "peak_current_density" not in known:
+        # A supplied stack does not tell its peak, so its mean is held instead.
+        found["peak_current_density"] = mean_current_density(known, data["stack_area"])
+    if "max_motor_load" in data:
+        found["motor_load"] = known["motor_power"] / data["motor_rating"]
+    if "max_discharge_rate" in data:
+        rate = known["battery_power"] / data["battery_mass"]
+        found |= {"discharge_rate": rate, "charge_rate": -rate}
+    if "max_uncharged_air_loss" in data:
+        # Valves throttle the other streams down to the burner's pressure; none can raise one.
+        kept = 1 - {**data, **known}["charged_path_loss"]
+        air, fuel = return_pressures(known, data["stack_loss"], data["tank_temperature"]).values()
+        found["uncharged_air_loss"] = kept - air / known["compressor_pressure"]
+        found["uncharged_fuel_loss"] = kept - fuel / known["compressor_pressure"]
+    return found
+
+
+def mean_current_density(known: Values, area: Scalar) -> Scalar:
+    return known["stack_power"] / (known["cell_voltage"] * area)
+
+
+def return_pressures(known: Values, stack_loss: Scalar, fed: Scalar) -> dict[str, Scalar]:
+    """Of both off-gases on their way to the burner. A supplied exchanger's is estimated."""
+
+    def returning(gas: str) -> Scalar:
+        if f"{gas}_return_pressure" in known:
+            return known[f"{gas}_return_pressure"]
+        streams = air_streams(known) if gas == "air" else hydrogen_streams(known, fed)
+        heated = known[f"{gas}_outlet_pressure"]
+        return after_friction(heated * (1 - stack_loss), similar_friction(*streams, heated))
+
+    return {f"{gas}_return_pressure": returning(gas) for gas in ("air", "hydrogen")}
 
 
 def _excess_temperature(

@@ -1,11 +1,13 @@
 """The built-in engine of a case, and starting points that it can be optimised from."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from propopt.case.case import Case
+from propopt.case.engine import Sizes
 from propopt.physics.balances import Array, Balances, for_each_row
 from propopt.physics.gas import HYDROGEN, STEAM
 from propopt.physics.sizing import Engine, size_hybrid
@@ -13,11 +15,24 @@ from propopt.physics.turbine import CONDITIONS
 from propopt.plant.legs import Leg, bounds_of
 from propopt.plant.quantities import COLUMN, OUTPUTS, VARIABLES
 
+_HYBRID_SIZES = {
+    "stack_area",
+    "turbine_power",
+    *(f"{gas}_exchanger_{size}" for gas in ("air", "hydrogen") for size in ("area", "length")),
+}
+
 
 def sized_engine(case: Case) -> Engine:
     exchangers, aircraft = (case.air_exchanger, case.hydrogen_exchanger), case.aircraft
     fed = aircraft.electrical_efficiency, aircraft.delivery_temperature
-    return size_hybrid(case.design, case.turbine, case.stack, *exchangers, *fed)
+    engine = size_hybrid(case.design, case.turbine, case.stack, *exchangers, *fed)
+    return at_sizes(engine, case.sizes)
+
+
+@lru_cache(maxsize=8)
+def at_sizes(engine: Engine, sizes: Sizes) -> Engine:
+    given = sizes.model_dump(include=set(engine.sizes), exclude_none=True)
+    return engine.resized(given) if given else engine
 
 
 def sizing_inputs(case: Case) -> tuple[Any, ...]:
@@ -25,6 +40,8 @@ def sizing_inputs(case: Case) -> tuple[Any, ...]:
 
     Stored fits are found by that hash, so a later field enters it only when it is in use.
     """
+    sizes = case.sizes.model_dump(include=_HYBRID_SIZES, exclude_none=True)
+    more_outputs = ["peak_current_density"] if case.limits.max_peak_current_density else []
     return (
         case.design,
         case.turbine.model_dump(exclude=_unused(case.turbine, "real_path_loss")),
@@ -35,6 +52,8 @@ def sizing_inputs(case: Case) -> tuple[Any, ...]:
         case.hydrogen_exchanger,
         case.aircraft.electrical_efficiency,
         case.aircraft.delivery_temperature,
+        *sizes.items(),
+        *more_outputs,
     )
 
 

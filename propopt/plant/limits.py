@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from propopt.physics.balances import Array
-from propopt.plant.coupling import LIMITED
+from propopt.plant.coupling import LIMITED, LIMITED_ON_REQUEST
 from propopt.plant.flight import Flight
 from propopt.plant.quantities import QUANTITIES
 
-_STEPS = {"K": 1.0, "1": 1e-3, "V": 1e-3, "degree": 0.1}
+_STEPS = {"K": 1.0, "1": 1e-3, "V": 1e-3, "degree": 0.1, "A/m2": 100.0, "W/kg": 10.0}
 
 
 @dataclass(frozen=True)
@@ -73,4 +73,5 @@ _RANGED = ("stack_inlet_temperature", "cell_voltage", "bleed_fraction", "lpc_van
 LIMITS = (
     *(Limit("max", name) for name in (*LIMITED, "air_bypass", "hydrogen_bypass")),
     *(Limit(side, name) for name in (*_RANGED, "state_of_charge") for side in ("min", "max")),
+    *(Limit("max", name) for name in LIMITED_ON_REQUEST),
 )

@@ -65,6 +65,15 @@ QUANTITIES = {
     "fuel_utilisation": Quantity("1", "fuel utilisation"),
     "air_utilisation": Quantity("1", "air utilisation"),
     "stack_temperature_rise": Quantity("K", "stack temperature rise"),
+    "peak_current_density": Quantity("A/m2", "peak current density"),
+    "air_return_pressure": Quantity("Pa", "depleted air pressure after its exchanger"),
+    "hydrogen_return_pressure": Quantity("Pa", "anode off-gas pressure after its exchanger"),
+    "charged_path_loss": Quantity("1", "path loss charged to the turbine"),
+    "uncharged_air_loss": Quantity("1", "air path loss beyond that charged"),
+    "uncharged_fuel_loss": Quantity("1", "fuel path loss beyond that charged"),
+    "motor_load": Quantity("1", "motor load"),
+    "discharge_rate": Quantity("W/kg", "battery discharge rate"),
+    "charge_rate": Quantity("W/kg", "battery charge rate"),
     "state_of_charge": Quantity("1", "state of charge at the end of the point"),
 }
 
@@ -140,6 +149,8 @@ OUTPUTS = tuple(name for interface in INTERFACES for name in interface.outputs)
 VARIABLES = tuple(dict.fromkeys((*CONTROLS, *INPUTS, "return_fuel_temperature", "hybridization")))
 COLUMN = {name: column for column, name in enumerate(VARIABLES)}
 
+_TYPICAL = {"1": 1.0, "V": 1.0, "degree": 30.0, "K": 1e3, "Pa": 5e5, "A/m2": 2e4, "W/kg": 5e3}
+
 
 def typical(name: str, design_power: float) -> float:
     """The order of magnitude of a quantity in an engine of this size."""
@@ -147,4 +158,4 @@ def typical(name: str, design_power: float) -> float:
     if unit == "kg/s":
         per_megawatt = 1.0 if name.endswith("air") else 0.04 if name == "steam" else 0.01
         return per_megawatt * design_power / 1e6
-    return {"1": 1.0, "V": 1.0, "degree": 30.0, "K": 1e3, "Pa": 5e5, "W": design_power / 2}[unit]
+    return design_power / 2 if unit == "W" else _TYPICAL[unit]

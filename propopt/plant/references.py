@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,11 +10,13 @@ from numpy.typing import ArrayLike
 from propopt.case.case import Case
 from propopt.physics.balances import Array, Balances, Values
 from propopt.physics.gas import Scalar
-from propopt.physics.sizing import size_turbine_only
+from propopt.physics.masses import exchanger_mass, turbine_mass
+from propopt.physics.sizing import Engine, size_reference
 from propopt.physics.turbine import CONDITIONS
 from propopt.plant.columns import Columns
 from propopt.plant.coupling import POWER_BALANCE, Relation
-from propopt.plant.plant import Plant
+from propopt.plant.engine import at_sizes
+from propopt.plant.installed import Installed
 from propopt.plant.quantities import QUANTITIES, Interface
 
 _LIMITED = ("turbine_entry_temperature", "spool_speed", "lpc_surge", "hpc_surge")
@@ -25,14 +28,15 @@ REFERENCE_TURBINE = Interface(
 )
 
 
-class TurbineOnly(Plant):
+class TurbineOnly(Installed):
     """The hybrid's cycle, sized to give all the power. Its shaft also carries the auxiliaries."""
 
     is_reference = True
+    _interface = REFERENCE_TURBINE
 
     def __init__(self, case: Case, configuration: str) -> None:
         super().__init__(case, configuration)
-        interface = REFERENCE_TURBINE
+        interface = self._interface
         if self.source(interface).kind == "built-in":  # which has more to tell than we need
             more = "compressor_temperature", "compressor_pressure"
             interface = replace(interface, outputs=interface.outputs + more)
@@ -54,7 +58,7 @@ class TurbineOnly(Plant):
 
     def data(self) -> Mapping[str, ArrayLike]:
         return {
-            "required_power": [point.power + point.aux_power for point in self.case.mission],
+            "required_power": self.propeller_powers() + [p.aux_power for p in self.case.mission],
             **{f"max_{name}": getattr(self.case.limits, f"max_{name}") for name in _LIMITED},
         }
 
@@ -64,24 +68,42 @@ class TurbineOnly(Plant):
         return {"total_hydrogen": (fuel / 1e3, fuel * 20), "lpc_vane": vanes, "hpc_vane": vanes}
 
     def physics(self, coarse: bool = False) -> Mapping[str, Balances]:
-        case = self.case
-        model = size_turbine_only(case.design, case.turbine, case.aircraft.delivery_temperature)
-        return {self.interfaces[0].name: model}
+        return {self.interfaces[0].name: self.engine().models["turbine"]}
 
     def physics_key(self) -> tuple[object, ...]:
-        return self.case.design, self.case.turbine, self.case.aircraft.delivery_temperature
+        return *self._cycle(), *self.engine().sizes.items()
 
-    def constants(self) -> Mapping[str, float]:
-        fed = self.case.aircraft.delivery_temperature
-        no_stack = dict.fromkeys(("steam", "bleed_fraction", "return_air"), 0.0)
-        return no_stack | {"fuel_temperature": fed, "return_air_temperature": fed}
+    def engine(self) -> Engine:
+        return at_sizes(size_reference(*self._cycle()), self.case.sizes)
+
+    def hardware(self, sizes: Values) -> dict[str, Scalar]:
+        return {"turbine": turbine_mass(self.case.masses, sizes["plain_turbine_power"])}
+
+    def _cycle(self) -> tuple[Any, ...]:
+        return self.case.design, self.case.turbine, self.case.aircraft.delivery_temperature
 
     def guess(self, data: Columns, shares: Array, outputs: Callable[[Columns], Columns]) -> Columns:
         """Near the design loading for the altitude; the shares place the vanes."""
         low, high = self.bounds()["lpc_vane"]
-        thinning = np.exp(-data["altitude"] / 8000)
+        engine, thinning = self.engine(), np.exp(-data["altitude"] / 8000)
         return {
-            "total_hydrogen": 2.5e-8 * self.case.design.power * thinning,
+            "total_hydrogen": 0.89 * engine.design["total_hydrogen"] * engine.growth * thinning,
             "lpc_vane": np.full_like(thinning, low + shares[0] * (high - low)),
             "hpc_vane": np.full_like(thinning, low + 0.6 * shares[2] * (high - low)),
         }
+
+
+class RecuperatedTurbine(TurbineOnly):
+    """The same, with an exchanger in which the exhaust heats the burner's air."""
+
+    _interface = replace(REFERENCE_TURBINE, name="recuperated_turbine")
+
+    def hardware(self, sizes: Values) -> dict[str, Scalar]:
+        masses, fins = self.case.masses, self.case.recuperator
+        return {
+            "turbine": turbine_mass(masses, sizes["recuperated_turbine_power"]),
+            "exchangers": exchanger_mass(masses, fins, sizes, "recuperator", fins.hot_area_ratio),
+        }
+
+    def _cycle(self) -> tuple[Any, ...]:
+        return *super()._cycle(), self.case.recuperator

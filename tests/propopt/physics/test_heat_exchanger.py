@@ -31,7 +31,7 @@ def test_energy_balances_and_no_stream_passes_the_others_inlet():
             Stream(AIR.flowing(cold_flow), 550, 5e5),
             Stream(AIR.flowing(hot_flow), 1200, 5e5),
         )
-        effectiveness, pressure = map(float, core.exchange(cold, hot))
+        effectiveness, pressure, _ = map(float, core.exchange(cold, hot))
         heat = heat_flow(cold.gas, 550, 1200, effectiveness)
         warmed, cooled = (
             cold.with_enthalpy(cold.enthalpy + heat),

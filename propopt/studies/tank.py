@@ -1,0 +1,61 @@
+"""The tank holds what the mission burns, and what it burns depends on what the tank weighs."""
+
+import math
+from collections.abc import Callable
+from typing import TypeVar
+
+from propopt.case.case import Case
+from propopt.case.engine import Sizes
+
+Outcome = TypeVar("Outcome")
+
+# A kilogram too many in the tank costs about a twentieth of one, so the fuel is 20 times closer.
+_CLOSE_ENOUGH = 1e-3
+_MOST_PASSES = 8
+
+
+def with_its_tank(
+    case: Case,
+    configuration: str,
+    solve: Callable[[Case, str, Outcome | None], Outcome],
+    fuel_of: Callable[[Outcome], float],
+) -> tuple[Case, Outcome]:
+    """The case with the hydrogen that it carries, and what `solve` makes of that case.
+
+    `solve` also gets the last pass's outcome to start from. `fuel_of` is NaN without an answer.
+    """
+    if not case.masses.counted:
+        return case, solve(case, configuration, None)
+    case = with_plain_tank(case, lambda plain: fuel_of(solve(plain, "turbine-only", None)))
+    if case.masses.hydrogen is not None:
+        return case, solve(case, configuration, None)
+    carried, outcome, last = case.masses.plain_hydrogen, None, None
+    for _ in range(_MOST_PASSES):
+        loaded = _with_masses(case, hydrogen=carried)
+        outcome = solve(loaded, configuration, outcome)
+        burned = fuel_of(outcome)
+        if not math.isfinite(burned):
+            break
+        if carried is None:  # the plain turbine cannot fly the mission, so no tank is charged
+            return _with_masses(case, hydrogen=burned), outcome
+        if abs(burned - carried) <= _CLOSE_ENOUGH * burned:
+            break
+        slope = 0.0 if last is None else min((burned - last[1]) / (carried - last[0]), 0.5)
+        last = carried, burned
+        carried += (burned - carried) / (1 - slope)
+    assert outcome is not None
+    return loaded, outcome
+
+
+def with_plain_tank(case: Case, fuel_of_plain_turbine: Callable[[Case], float]) -> Case:
+    """The case with the datum of its tank: what the design point's plain turbine burns."""
+    if case.masses.plain_hydrogen is not None:
+        return case
+    fuel = fuel_of_plain_turbine(
+        _with_masses(case, counted=False).model_copy(update={"sizes": Sizes()})
+    )
+    return _with_masses(case, plain_hydrogen=fuel) if math.isfinite(fuel) else case
+
+
+def _with_masses(case: Case, **changes: object) -> Case:
+    return case.model_copy(update={"masses": case.masses.model_copy(update=changes)})

@@ -33,6 +33,8 @@ def has_bypass(configuration: str) -> bool:
 
 
 class Hybrid(Installed):
+    fuel_flows = "burner_hydrogen", "stack_hydrogen"
+
     def __init__(self, case: Case, configuration: str) -> None:
         super().__init__(case, configuration)
         self.interfaces = tuple(map(self._extended, INTERFACES))

@@ -17,6 +17,8 @@ from propopt.plant.plant import Plant
 class Installed(Plant):
     """The methods that take `sizes` also serve where those are unknowns."""
 
+    fuel_flows: tuple[str, ...]  # the variables that add up to the hydrogen from the tank
+
     @abstractmethod
     def engine(self) -> Engine:
         """The built-in engine, at the case's sizes."""
@@ -47,6 +49,11 @@ class Installed(Plant):
         design, masses = self.case.design, self.case.masses
         parts = self.hardware(sizes) | fuel_masses(masses, more_hydrogen)
         return sum(parts.values()) - turbine_mass(masses, design.power + design.aux_power)
+
+    def more_hydrogen(self, burned: Scalar) -> Scalar:
+        """What is carried beyond the plain turbine's, where the mission burns this much."""
+        own, plain = self.case.masses.hydrogen, self.case.masses.plain_hydrogen
+        return 0.0 if plain is None else (burned if own is None else own) - plain
 
     def induced_powers(self) -> Array:
         return np.array([induced_power(self.case.aircraft, point) for point in self.case.mission])

@@ -32,6 +32,7 @@ class TurbineOnly(Installed):
     """The hybrid's cycle, sized to give all the power. Its shaft also carries the auxiliaries."""
 
     is_reference = True
+    fuel_flows = ("total_hydrogen",)
     _interface = REFERENCE_TURBINE
 
     def __init__(self, case: Case, configuration: str) -> None:

@@ -1,8 +1,8 @@
 """The tank holds what the mission burns, and what it burns depends on what the tank weighs."""
 
 import math
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 from propopt.case.case import Case
 from propopt.case.engine import Sizes
@@ -29,22 +29,40 @@ def with_its_tank(
     case = with_plain_tank(case, lambda plain: fuel_of(solve(plain, "turbine-only", None)))
     if case.masses.hydrogen is not None:
         return case, solve(case, configuration, None)
-    carried, outcome, last = case.masses.plain_hydrogen, None, None
+    # From an empty tank upward: a design that only just takes off cannot carry too full a one.
+    carried, outcome, last = 0.0, None, None
     for _ in range(_MOST_PASSES):
         loaded = _with_masses(case, hydrogen=carried)
         outcome = solve(loaded, configuration, outcome)
         burned = fuel_of(outcome)
-        if not math.isfinite(burned):
+        if not math.isfinite(burned) or abs(burned - carried) <= _CLOSE_ENOUGH * burned:
             break
-        if carried is None:  # the plain turbine cannot fly the mission, so no tank is charged
+        if case.masses.plain_hydrogen is None:  # with no datum, the tank costs no power
             return _with_masses(case, hydrogen=burned), outcome
-        if abs(burned - carried) <= _CLOSE_ENOUGH * burned:
-            break
-        slope = 0.0 if last is None else min((burned - last[1]) / (carried - last[0]), 0.5)
+        slope = 0.0 if last is None else min((burned - last[1]) / (carried - last[0]), 0.9)
         last = carried, burned
         carried += (burned - carried) / (1 - slope)
     assert outcome is not None
     return loaded, outcome
+
+
+def tank_warnings(case: Case, configuration: str, values: Mapping[str, Any]) -> list[str]:
+    """For the case that `with_its_tank` returned."""
+    masses, burned = case.masses, values.get("fuel", math.nan)
+    if not (masses.counted and math.isfinite(burned)):
+        return []
+    found = []
+    if masses.plain_hydrogen is None:
+        found.append(
+            "The plain turbine of the design point cannot fly this mission, so the tank is taken "
+            "to weigh what the aircraft's does. Raise design.power, or set masses.plain_hydrogen."
+        )
+    if masses.hydrogen is not None and burned > masses.hydrogen * (1 + 10 * _CLOSE_ENOUGH):
+        found.append(
+            f"The mission burns {burned:.4g} kg, but the tank is weighed for {masses.hydrogen:.4g} "
+            "kg (masses.hydrogen)."
+        )
+    return found
 
 
 def with_plain_tank(case: Case, fuel_of_plain_turbine: Callable[[Case], float]) -> Case:

@@ -61,6 +61,7 @@ def _pressures(plant: Hybrid, known: Columns) -> dict[str, Any]:
         ).items()
     }
     entries = returned | {"path_loss": 1 - np.minimum(*returned.values()) / compressed}
+    entries["air_path_loss"] = 1 - returned["air_return_pressure"] / compressed
     if case.turbine.real_path_loss or "turbine" not in plant.supplied:
         charged = known.get("charged_path_loss", case.turbine.stack_path_loss + 0 * compressed)
         entries |= {"charged_path_loss": charged, "burner_pressure": compressed * (1 - charged)}

@@ -154,7 +154,9 @@ class Hybrid(Installed):
             return interface
         if interface.name == "stack":
             needed = self.case.limits.max_peak_current_density is not None
-            return replace(interface, outputs=interface.outputs + needed * ("peak_current_density",))
+            return replace(
+                interface, outputs=interface.outputs + needed * ("peak_current_density",)
+            )
         if not self.case.turbine.real_path_loss:
             return interface
         if interface.name == "turbine":

@@ -1,4 +1,4 @@
-"""A plant in its aircraft: its sizes, what they weigh, and the power that the mission then needs."""
+"""A plant in its aircraft: its sizes, what they weigh, and the power that is then needed."""
 
 from __future__ import annotations
 

@@ -9,8 +9,8 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+from propopt.case.advice import mission_notes, mission_warnings
 from propopt.case.case import Case
-from propopt.case.mission import read_mission
 from propopt.methods.optimum import NoAnswer
 from propopt.studies import study
 from surrogatekit.common.errors import InputError, printable
@@ -31,13 +31,25 @@ def dispatch(command: Callable[..., int], options: dict[str, Any]) -> int:
 def chosen_case(
     path: Path | None, mission: Path | None = None, preset: str | None = None, **settings: Any
 ) -> Case:
-    """The case, with the options that were given in place of its own settings."""
+    """The case, with the options that were given in place of its own settings.
+
+    How its mission was understood is said now, before anything is solved.
+    """
     named: dict[str, Any] = {"preset": preset} if preset else {}
     case = Case.load(path, **named) if path else Case(**named)
     changes: dict[str, Any] = {f"study.{k}": v for k, v in settings.items() if v not in (None, [])}
     if mission is not None:
-        changes["mission"] = read_mission(mission)
-    return case.replace(changes)
+        changes["mission"] = mission.absolute()
+    case = case.replace(changes)
+    for note in mission_notes(case):
+        _say_aside(note)
+    for warning in mission_warnings(case):
+        _say_aside(f"Warning: {warning}")
+    return case
+
+
+def _say_aside(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
 
 
 def say(text: str) -> None:

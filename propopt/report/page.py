@@ -30,7 +30,7 @@ _POWERS = (
     "state_of_charge",
     "surplus_power",
 )
-_STRAINS = ("current_density", "peak_current_density", "path_loss")
+_STRAINS = ("current_density", "peak_current_density", "path_loss", "motor_load", "battery_rate")
 _STATES = (
     "stack_inlet_temperature",
     "stack_outlet_temperature",

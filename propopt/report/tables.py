@@ -68,6 +68,11 @@ def filled(columns: Mapping[str, Iterable[str]]) -> dict[str, list[str]]:
 def fuel(results: xr.Dataset) -> Table:
     rows = trust.outcomes(results)
     paper = filled({"paper (kg)": (fixed(row.paper_fuel, 2) for row in rows)})
+    notes = [trust.PAPER_CAUTION] if paper else []
+    if (count := int(results["mission_rows"])) > (points := results.sizes["point"]):
+        notes.append(
+            f"Solved at {points} steady points, which stand for the mission's {count} rows."
+        )
     return Table(
         "Hydrogen for one engine over the mission",
         {
@@ -78,7 +83,7 @@ def fuel(results: xr.Dataset) -> Table:
             ],
         },
         {"fuel (kg)": [fixed(row.fuel, 2) for row in rows], **paper},
-        [trust.PAPER_CAUTION] if paper else [],
+        notes,
     )
 
 

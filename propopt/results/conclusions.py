@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from propopt.case.advice import mission_warnings
 from propopt.case.case import Case
 from propopt.physics.gas import HEATING_VALUE
 from propopt.results import schema
@@ -21,7 +22,7 @@ _ANOTHER_ENGINE = (
 def concluded(results: xr.Dataset, case: Case, cautions: Sequence[str] = ()) -> xr.Dataset:
     """Fill in the conclusions. `cautions` concern the whole study, so each answer carries them."""
     results = schema.completed(results)
-    shared, found = [*cautions], departures(results, case)
+    shared, found = [*mission_warnings(case), *cautions], departures(results, case)
     warnings = []
     for row, name in enumerate(results["configuration"].values):
         sentences = [

@@ -15,6 +15,7 @@ _MEASURED_CURRENT_DENSITY = 2.0  # A/cm2
 _MEASURED_TEMPERATURE = 1131.0  # K
 _SAFE_HEATING_RATE = 15.0  # K/min
 _BATTERY_SPECIFIC_POWER = 5.0  # kW/kg
+_GRACE = 0.005
 _MOST_NAMED = 3
 
 
@@ -31,7 +32,7 @@ def departures(results: xr.Dataset, case: Case) -> dict[str, list[str]]:
     names, found = results["configuration"].values, {}
     for check in _checks(results, case):
         # An answer that sits on a limit is within it, and so is one that would print as it.
-        margin = np.maximum(case.study.tolerance * np.abs(check.known), 0.5 * 10.0**-check.decimals)
+        margin = np.maximum(_GRACE * np.abs(check.known), 0.5 * 10.0**-check.decimals)
         beyond = np.where(check.values > check.known + margin, check.values, -np.inf)
         worst = {n: v for n, v in zip(names, beyond.max(axis=1), strict=True) if v > -np.inf}
         if worst:
@@ -60,9 +61,16 @@ def _checks(results: xr.Dataset, case: Case) -> Iterator[_Check]:
 
     loss, charged = (100 * results[name].values for name in ("path_loss", "charged_path_loss"))
     claim = "The path through exchangers and stack loses more pressure than the turbine is charged"
-    if charges := {f"{charge:.1f}" for charge in charged[loss > charged + 0.05]}:
+    if charges := {f"{charge:.1f}" for charge in charged[loss > charged + 0.1]}:
         claim += f" ({min(charges, key=float)} %)"
-    yield _Check(claim, loss, charged, "%", 1)
+    yield _Check(claim, loss, charged + 0.05, "%", 1)
+
+    claim = "The motor runs above its design power"
+    yield _Check(claim, results["motor_load"].values, 1.0, "times that power", 2)
+
+    limit = _BATTERY_SPECIFIC_POWER
+    claim = f"The battery works at a rate above the {limit:g} kW/kg of a high-power pack"
+    yield _Check(claim, results["battery_rate"].values / 1e3, limit, "kW/kg", 1)
 
     limit = _SAFE_HEATING_RATE
     claim = (

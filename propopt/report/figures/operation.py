@@ -30,7 +30,7 @@ def power_split(results: xr.Dataset) -> Chart | None:
 
 
 def strain(results: xr.Dataset) -> Chart | None:
-    names = ["efficiency", "peak_current_density", "path_loss"]
+    names = ["efficiency", "peak_current_density", "path_loss", "motor_load"]
     figure = _by_point(results, names, canvas.having(results, "efficiency"))
     caption = (
         "Efficiency is propeller and auxiliary power over the fuel's lower heating value; a "

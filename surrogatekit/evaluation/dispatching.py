@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager
+from dataclasses import replace
 from queue import SimpleQueue
 from typing import TypeVar
 
@@ -20,23 +21,37 @@ def outcomes(
     jobs: Iterable[tuple[Tag, Runner, Batch]], executor: Executor | None
 ) -> Iterator[Iterator[tuple[Tag, Outcome]]]:
     """Each job's tag with its outcome, in the order in which they finish."""
-    running: dict[Future[Outcome], tuple[Tag, int]] = {}
+    running: dict[Future[Outcome], tuple[Tag, Runner, Batch]] = {}
     finished: SimpleQueue[Future[Outcome]] = SimpleQueue()
+    suspects: list[tuple[Tag, Runner, Batch]] = []
 
-    def collect() -> tuple[Tag, Outcome]:
+    def collect() -> Iterator[tuple[Tag, Outcome]]:
         future = finished.get()
-        tag, rows = running.pop(future)
-        return tag, _outcome(future, rows)
+        tag, runner, batch = running.pop(future)
+        try:
+            outcome = future.result()
+        except Exception as error:
+            # Dask retries the runs of a worker that died, and after a few deaths blames them all.
+            blamed = type(error).__name__ == "KilledWorker"
+            if blamed and not runner.isolated:
+                suspects.append((tag, replace(runner, isolated=True), batch))
+                return
+            if not blamed and not isinstance(error, WorkerDied):
+                raise
+            outcome = Outcome.failed(f"crashed: {error}", len(next(iter(batch.values()))))
+        yield tag, outcome
 
     def on(executor: Executor) -> Iterator[tuple[Tag, Outcome]]:
-        for tag, runner, batch in jobs:
-            future = executor.submit(runner, batch)
-            running[future] = tag, len(next(iter(batch.values())))
-            future.add_done_callback(finished.put)
-            while len(running) >= _QUEUED_BATCHES or not finished.empty():
-                yield collect()
-        while running:
-            yield collect()
+        # The suspects go last, each in a child process, where a crash takes no neighbour along.
+        for queue in (jobs, suspects):
+            for tag, runner, batch in queue:
+                future = executor.submit(runner, batch)
+                running[future] = tag, runner, batch
+                future.add_done_callback(finished.put)
+                while len(running) >= _QUEUED_BATCHES or not finished.empty():
+                    yield from collect()
+            while running:
+                yield from collect()
 
     try:
         if executor is None:
@@ -51,13 +66,3 @@ def outcomes(
     finally:
         for future in running:
             future.cancel()
-
-
-def _outcome(future: Future[Outcome], rows: int) -> Outcome:
-    try:
-        return future.result()
-    except Exception as error:
-        # Dask retries a run whose worker died, and gives up when it kills one after another.
-        if isinstance(error, WorkerDied) or type(error).__name__ == "KilledWorker":
-            return Outcome.failed(f"crashed: {error}", rows)
-        raise

@@ -20,6 +20,7 @@ from surrogatekit.common.worker import describe_exit
 _READ_LAST_BYTES = 4_000_000
 _NUMBER = r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?|(?i:nan|inf(?:inity)?))"
 _VALUE = re.compile(rf"({_NUMBER}|\*+)(?:\s+([^\s\d=.,+-][^\s=]*|-))?")
+_CMD_SYNTAX = re.compile(r'[&|<>^%!"()\x00-\x1f]')
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 
 
@@ -44,6 +45,7 @@ class Program:
             raise InputError("The command is empty. Give the program and its arguments.")
         self._arguments = words[1:]
         self._executable = _find_executable(words[0], self._cwd)
+        self._is_batch = _runs_through_cmd(self._executable)
         self._command = shlex.join(words)
 
     def __repr__(self) -> str:
@@ -51,7 +53,7 @@ class Program:
 
     def __call__(self, /, **inputs: Any) -> dict[str, Any]:
         inputs = {k: v.item() if hasattr(v, "item") else v for k, v in inputs.items()}
-        arguments = [_substitute(argument, inputs) for argument in self._arguments]
+        arguments = [_substitute(word, inputs, self._is_batch) for word in self._arguments]
         # Files rather than pipes: a long log costs no memory, and a stray child cannot block us.
         with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
             code = subprocess.run(
@@ -88,11 +90,23 @@ def _find_executable(word: str, cwd: Path) -> str:
     return str(Path(found).absolute())
 
 
-def _substitute(argument: str, inputs: dict[str, Any]) -> str:
+def _runs_through_cmd(executable: str) -> bool:
+    """Whether Windows hands the arguments to cmd.exe. It ignores dots and spaces after a name."""
+    name = Path(executable).name.lower().rstrip(". ")
+    return name.endswith((".bat", ".cmd")) or name == "cmd.exe"
+
+
+def _substitute(argument: str, inputs: dict[str, Any], for_cmd: bool) -> str:
     def value(match: re.Match[str]) -> str:
         name = match[1]
         if name in inputs:
             given = inputs[name]
+            # No quoting is safe, because a batch file reads its arguments again at each use.
+            if for_cmd and (sign := _CMD_SYNTAX.search(str(given))):
+                raise RunFailed(
+                    f'input "{name}" holds {sign[0]!r}, which cmd.exe would read as part of a '
+                    "command; remove it, or read the input from standard input"
+                )
             # A program that expects a count cannot read "3.0".
             return str(given).removesuffix(".0") if isinstance(given, float) else str(given)
         if argument == match[0] and name.isidentifier():

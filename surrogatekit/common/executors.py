@@ -1,10 +1,11 @@
 """Where work runs: in this process, in child processes, or on a Dask cluster."""
 
+import logging
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -13,20 +14,23 @@ from surrogatekit.common.worker import Worker
 
 MAX_WORKERS = 512
 CONNECT_SECONDS = 10
+_STARTED_EARLY = 6  # A large machine must not pay for a process a core before there is work.
 # Each worker has one core's worth of work, so its linear algebra should not take the others.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 @contextmanager
-def open_executor(workers: int | None = None, scheduler: str | None = None) -> Iterator[Executor]:
+def open_executor(
+    workers: int | None = None, scheduler: str | None = None, *, preload: Sequence[str] = ()
+) -> Iterator[Executor]:
     """Yield an executor: Dask's for an address, else `workers` processes (None: one a core).
 
     One worker means this process. A process that crashes fails only its own future.
+    With `preload`, the first few processes start at once and import those modules meanwhile.
     """
     if scheduler is not None:
-        with _dask_client(scheduler) as client:
-            # Equal calls must not be merged: a simulator need not be a pure function.
-            yield client.get_executor(pure=False)
+        with _cluster(scheduler) as executor:
+            yield executor
         return
     count = _core_count() if workers is None else check_workers(workers)
     if count == 1:
@@ -34,6 +38,8 @@ def open_executor(workers: int | None = None, scheduler: str | None = None) -> I
         return
     pool = _ProcessExecutor(count)
     try:
+        if preload:
+            pool.start_early(min(count, _STARTED_EARLY), preload)
         yield pool
         pool.shutdown()
     finally:
@@ -65,17 +71,23 @@ class _ProcessExecutor(ThreadPoolExecutor):
     def __init__(self, count: int) -> None:
         super().__init__(count)
         self._children: dict[int, Worker] = {}
+        self._unclaimed: list[Worker] = []
         self._children_lock = threading.Lock()
         self._stopped = False
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         return super().submit(self._call, partial(fn, *args, **kwargs))
 
+    def start_early(self, count: int, modules: Sequence[str]) -> None:
+        for _ in range(count):
+            self._unclaimed.append(Worker(ONE_THREAD))
+            self._unclaimed[-1].preload(modules)
+
     def stop(self) -> None:
         self.shutdown(wait=False, cancel_futures=True)
         with self._children_lock:
             self._stopped = True
-            for child in self._children.values():
+            for child in (*self._children.values(), *self._unclaimed):
                 child.stop()
 
     def _call(self, call: Callable[[], Any]) -> Any:
@@ -84,7 +96,8 @@ class _ProcessExecutor(ThreadPoolExecutor):
                 raise CancelledError
             child = self._children.get(threading.get_ident())
             if child is None or not child.alive:
-                child = self._children[threading.get_ident()] = Worker(ONE_THREAD)
+                child = self._unclaimed.pop() if self._unclaimed else Worker(ONE_THREAD)
+                self._children[threading.get_ident()] = child
         return child.call(call)
 
 
@@ -92,6 +105,28 @@ def _core_count() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    """Whatever goes wrong once the cluster is gone has that one cause, and gets one line."""
+    client, logger = _dask_client(address), logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)  # Dask logs a traceback for each connection that it loses.
+    try:
+        # Equal calls must not be merged: a simulator need not be a pure function.
+        yield client.get_executor(pure=False)
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, CancelledError):
+            raise
+        raise ConnectionError(
+            f'The Dask cluster at "{address}" closed before the work was done. Start it again and '
+            "repeat the command: a sweep, a benchmark or a checkpointed campaign resumes."
+        ) from error
+    finally:
+        with suppress(Exception):
+            client.close(timeout=2)
+        logger.setLevel(level)
 
 
 def _dask_client(address: str) -> Any:

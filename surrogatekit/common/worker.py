@@ -4,6 +4,7 @@ The standard process pool cannot stop one call, breaks for good when one worker 
 cannot be started from a Dask worker or from a script without a main guard.
 """
 
+import importlib
 import os
 import pickle
 import queue
@@ -12,7 +13,7 @@ import subprocess
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import IO, Any
 
@@ -46,14 +47,15 @@ class Worker:
     def alive(self) -> bool:
         return not self._stopped and self._process.poll() is None
 
+    def preload(self, modules: Sequence[str]) -> None:
+        """Have the child import these now. Nothing waits for it, or hears of a failure."""
+        self._send(list(modules))
+
     def call(self, function: Callable[..., Any], *args: Any, timeout: float | None = None) -> Any:
         """Return `function(*args)` from the child. After a timeout the child is gone."""
         request = cloudpickle.dumps((function, args))
-        assert self._process.stdin is not None
         try:
-            with suppress(OSError, ValueError):  # A dead child is reported by the listener.
-                pickle.dump(request, self._process.stdin)
-                self._process.stdin.flush()
+            self._send(request)
             reply = self._replies.get(timeout=timeout)
         except queue.Empty:
             self.stop()
@@ -82,6 +84,12 @@ class Worker:
             with suppress(OSError):
                 assert self._process.stdin is not None
                 self._process.stdin.close()
+
+    def _send(self, message: bytes | list[str]) -> None:
+        assert self._process.stdin is not None
+        with suppress(OSError, ValueError):  # A dead child is reported by the listener.
+            pickle.dump(message, self._process.stdin)
+            self._process.stdin.flush()
 
     def _listen(self) -> None:
         assert self._process.stdout is not None
@@ -112,7 +120,13 @@ def serve() -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     while True:
-        reply = _answer(requests.get())
+        request = requests.get()
+        if isinstance(request, list):
+            with suppress(Exception):  # The call that needs the module will report it.
+                for module in request:
+                    importlib.import_module(module)
+            continue
+        reply = _answer(request)
         sys.stdout.flush()
         pickle.dump(reply, outgoing)
         outgoing.flush()

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from propopt.nlp.backends import nlpsol
 from propopt.nlp.backends.backend import Backend, Options, Solve
 from propopt.nlp.backends.gekko import APOPT, IPOPT, Gekko
 from propopt.nlp.backends.ipopt import CasadiIpopt
@@ -46,7 +47,7 @@ class _Broken(Backend):
 
 
 # Ours too, but used only when named. They give way to a user's solver of the same name.
-_ON_REQUEST: dict[str, Backend] = {}
+_ON_REQUEST = {name: _Plugin(solve, nlpsol.VERSION) for name, solve in nlpsol.SOLVERS.items()}
 _REGISTERED: dict[str, Backend] = {}
 
 
@@ -67,8 +68,15 @@ def chosen(solvers: str | Iterable[str] | None) -> list[str]:
     """Names without repeats. "all" is every solver; None leaves out ours that are on request."""
     if solvers is None:
         return list({**_DEFAULT, **_installed(), **_REGISTERED})
-    listed = [solvers] if isinstance(solvers, str) else solvers
-    return list(dict.fromkeys(n for name in listed for n in (names() if name == ALL else [name])))
+    listed = list(solvers) if isinstance(solvers, Iterable) else [solvers]
+    if not listed:
+        raise InputError("solvers is empty. Name at least one, or give None for the default.")
+    known, found = names(), []
+    for name in [solvers] if isinstance(solvers, str) else listed:
+        if name not in (*known, ALL):
+            raise checks.unknown("solver", name, known)
+        found += [name] if name in known else known
+    return list(dict.fromkeys(found))
 
 
 def find(name: str) -> Backend:

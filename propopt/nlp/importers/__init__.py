@@ -1,0 +1,1 @@
+"""Models written with other tools, as problems of ours."""

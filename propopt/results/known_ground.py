@@ -50,6 +50,9 @@ def _checks(results: xr.Dataset, case: Case) -> Iterator[_Check]:
     claim = f"The demand is below idle at {where}, so the engine runs at its least fuel there"
     yield _Check(f"{claim}, with a surplus of up to", surplus, 0.0, "kW", 1)
 
+    claim = "The plant is too heavy to leave the aircraft any payload, by"
+    yield _Check(claim, -results["payload"].values[:, None], 0.0, "kg")
+
     if case.components.stack.kind == "built-in":
         density = np.fmax(results["peak_current_density"].values, results["current_density"].values)
         limit = _MEASURED_CURRENT_DENSITY

@@ -1,5 +1,8 @@
 """The mission: its steady phases, or its history under the steady points that stand for it."""
 
+import os
+import re
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -58,7 +61,7 @@ def _history(results: xr.Dataset) -> Chart:
     ]
     named = "phase_name" in results
     figure, grid = canvas.panels(
-        3, 1, 1.35, legend=legend, top=0.85 if named else 0.1, right=0.5, gap=(0, 0.15)
+        3, 1, 1.35, legend=legend, top=0.95 if named else 0.1, right=0.6, gap=(0, 0.15)
     )
     minutes = canvas.minutes(results)
     for axes, name in zip(grid, DRAWN, strict=True):
@@ -75,7 +78,7 @@ def _history(results: xr.Dataset) -> Chart:
         _mark_phases(grid, results, minutes[-1])
     caption = (
         f"The flight against time, and the {points} steady points at which the engine is solved. "
-        "Power is for one engine. Other figures give the points by number, in this order."
+        "Power is for one engine."
     )
     return Chart(figure, "Mission history", caption)
 
@@ -87,11 +90,14 @@ def _mark_phases(grid: list[Axes], results: xr.Dataset, end: float) -> None:
         bands = [(start, stop - start) for start, stop in spans[::2]]
         across = axes.get_xaxis_transform()
         axes.broken_barh(bands, (0, 1), transform=across, color="#F0F0F0", lw=0, zorder=0)
+    names = list(results["phase_name"].values)
+    if len(names) > 1 and (shared := re.match(r".*[:/]", os.path.commonprefix(names))):
+        names = [name[shared.end() :] for name in names]
     placed: list[float] = []
     for k in np.argsort(spans[:, 0] - spans[:, 1]):
         middle = spans[k].mean()
         if all(abs(middle - other) > end / _NAMES_ACROSS for other in placed):
             placed.append(middle)
-            name = short_name(results["phase_name"].values[k], int(k) + 1, 16)
+            name = short_name(names[k], int(k) + 1, 18)
             slant: Style = {"rotation": 55, "rotation_mode": "anchor", "va": "center", "size": 7.5}
             grid[0].text(middle, 1.04, name, transform=grid[0].get_xaxis_transform(), **slant)

@@ -1,5 +1,6 @@
 """Users' names in figures: short enough to fit, and in a font that has their letters."""
 
+import re
 import unicodedata
 from functools import lru_cache
 
@@ -13,6 +14,11 @@ def short_name(name: object, number: int, most: int) -> str:
     text = printable(name)
     if _width(text) <= most and not _search("".join(sorted(set(text))))[1]:
         return text
+    # In a path such as "sizing:main_route:climb", the end says most.
+    while _width(f"{number}: {text}") > most and (
+        outer := re.match(r"[^:/]*[:/]+\s*(?=\D\w)", text)
+    ):
+        text = text[outer.end() :]
     text = f"{number}: {text}"
     if _width(text) <= most:
         return text

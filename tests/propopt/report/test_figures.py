@@ -78,6 +78,10 @@ def test_long_names_that_begin_alike_stay_apart():
     ]
 
 
+def test_a_long_path_keeps_its_end():
+    assert short_name("sizing:main_route:climb", 4, 14) == "4: climb"
+
+
 def test_doubts_travel_with_the_figures(table_results):
     assert "not a validated optimum" in texts(drawn("fuel", table_results).svg)
     assert "battery (not validated)" in texts(drawn("state_of_charge", table_results).svg)

@@ -1,6 +1,5 @@
 """The mission: its steady phases, or its history under the steady points that stand for it."""
 
-import os
 import re
 
 import numpy as np
@@ -91,8 +90,9 @@ def _mark_phases(grid: list[Axes], results: xr.Dataset, end: float) -> None:
         across = axes.get_xaxis_transform()
         axes.broken_barh(bands, (0, 1), transform=across, color="#F0F0F0", lw=0, zorder=0)
     names = list(results["phase_name"].values)
-    if len(names) > 1 and (shared := re.match(r".*[:/]", os.path.commonprefix(names))):
-        names = [name[shared.end() :] for name in names]
+    root = re.match(r"[^:/]*[:/]", names[0])  # as in "sizing:taxi_out"
+    if root and all(name.startswith(root[0]) for name in names):
+        names = [name.removeprefix(root[0]) for name in names]
     placed: list[float] = []
     for k in np.argsort(spans[:, 0] - spans[:, 1]):
         middle = spans[k].mean()

@@ -263,6 +263,9 @@ class Limits(Switchable):
     max_battery_specific_power: float | None = quantity(
         None, "W/kg", "Charging or discharging", shown="kW/kg", ge=20, le=1e6
     )
+    min_payload: float | None = quantity(
+        None, "kg", "Left after the added mass, if masses are counted", ge=-1e6, le=1e6
+    )
 
     @model_validator(mode="after")
     def _ranges_are_ordered(self) -> Self:

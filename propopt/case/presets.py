@@ -21,7 +21,7 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
             "max_motor_load": 1.0,
             "max_battery_specific_power": 5e3,
         },
-        "aircraft": {"tank_temperature": 20.3, "weight_law": "polar"},
+        "aircraft": {"tank_temperature": 20.3},
         "masses": {"counted": True},
     },
 }

@@ -98,12 +98,8 @@ def _exhaust(plant: Installed, known: Columns, fuel: Array) -> dict[str, Any]:
 
 
 def _weights(plant: Installed, known: Columns) -> dict[str, Any]:
-    case, masses, added = plant.case, plant.masses(), plant.added_mass()
-    entries = {
-        "mass": masses,
-        "added_mass": added,
-        "payload": case.aircraft.payload - case.aircraft.engines * added,
-    }
+    case, masses = plant.case, plant.masses()
+    entries = {"mass": masses, "added_mass": plant.added_mass(), "payload": plant.payload()}
     if "stack" in masses:
         hot = (known["stack_inlet_temperature"][0] + known["stack_outlet_temperature"][0]) / 2
         cold = float(ambient(known["altitude"][0], known["isa_deviation"][0]).temperature)

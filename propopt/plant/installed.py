@@ -55,6 +55,20 @@ class Installed(Plant):
         own, plain = self.case.masses.hydrogen, self.case.masses.plain_hydrogen
         return 0.0 if plain is None else (burned if own is None else own) - plain
 
+    def payload(self) -> float:
+        """What is left of it, if the aircraft may take off no heavier than with plain turbines."""
+        return self.case.aircraft.payload - self.case.aircraft.engines * self.added_mass()
+
+    def payload_conflict(self) -> str:
+        """Why the plant is too heavy, if it is."""
+        least = self.case.limits.min_payload
+        if least is None or not self.case.masses.counted or self.payload() >= least:
+            return ""
+        return (
+            f"The plant adds {self.added_mass():.0f} kg an engine, which leaves "
+            f"{self.payload():.0f} kg of payload. Held by limits.min_payload ({least:g} kg)."
+        )
+
     def induced_powers(self) -> Array:
         return np.array([induced_power(self.case.aircraft, point) for point in self.case.mission])
 

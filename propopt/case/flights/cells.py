@@ -88,7 +88,7 @@ def _cell(quantity: str, kind: Kind, text: str, heading_unit: str) -> tuple[floa
     if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", found["number"]):
         raise InputError("That comma could be a decimal mark. Write the number without it.")
     number = float(found["number"].replace(",", "."))
-    unit = found["unit"] or {"FL": "FL", "ISA": heading_unit or "K", "M": "1"}.get(prefix)
+    unit = found["unit"] or {"FL": "FL", "ISA": heading_unit or "K", "M": "-"}.get(prefix)
     if unit is None:
         return number, True
     if re.search(r"\d", unit):

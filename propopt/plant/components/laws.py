@@ -34,6 +34,7 @@ from surrogatekit.common.units import convert
 Values = Mapping[str, Array]
 
 _OXYGEN_PER_HYDROGEN = SPECIES["O2"].molar_mass / 2 / HYDROGEN.mass_flow
+_NEARLY_ALL = 0.9
 _ROUNDING = 5e-4  # of an output that is printed with four digits
 # Units that an output is often in by mistake, the likeliest first.
 _USUAL_UNITS = {
@@ -51,6 +52,7 @@ class Law(NamedTuple):
     finding: str  # with {} for the miss
     slack: float
     gross: float
+    is_for_every_state: bool = True  # or else an engine at idle may miss it
 
 
 def refuse_gross_misses(
@@ -58,11 +60,11 @@ def refuse_gross_misses(
 ) -> None:
     """Stop if every good run breaks a law grossly; a sound model may be wild at a few inputs."""
     values = _values(component, points, x, y)
-    broken = [law for law in _laws(component, values) if np.mean(law.miss > law.gross) > 0.9]
+    broken = [law for law in _laws(component, values) if _is_gross(law)]
     if not broken:
         return
     law = broken[0]
-    row = int(np.argsort(law.miss)[len(law.miss) // 2])
+    row = int(np.argmax(law.miss > law.gross))
     output, unit = _likely_unit(component, values, broken)
     names, held = component.names, component.names.unit(output)
     given = f"{names.from_si(output, values[output][row]):.4g}{'' if held == '1' else ' ' + held}"
@@ -83,15 +85,20 @@ def law_warnings(
 ) -> list[str]:
     """A sentence for each law that the answer breaks, at the flight point where it is worst."""
     names = [point.name for point, row in zip(points, y, strict=True) if np.isfinite(row).all()]
-    found = []
+    part, found = component.interface.name.replace("_", " "), []
     for law in _laws(component, _values(component, points, x, y)):
         row = int(law.miss.argmax())
-        if law.miss[row] > law.slack:
+        if law.miss[row] > law.slack and law.is_for_every_state:
             found.append(
-                f'The {component.interface.name.replace("_", " ")} is not physical at "{names[row]}"'
+                f'The {part} is not physical at "{names[row]}"'
                 f": {_worded(law, row)}. Check its {' and '.join(law.outputs[:2])}."
             )
     return found
+
+
+def _is_gross(law: Law) -> bool:
+    judged = law.miss if law.is_for_every_state else law.miss[law.miss != 0]
+    return bool(judged.size and np.mean(judged > law.gross) > _NEARLY_ALL)
 
 
 def _worded(law: Law, row: int) -> str:
@@ -106,6 +113,7 @@ def _values(component: Component, points: Sequence[FlightPoint], x: Array, y: Ar
     columns = component.columns(points, x) | dict(
         zip(component.interface.outputs, y.T, strict=True)
     )
+    columns["demand"] = np.array([point.power for point in points])
     return {name: np.asarray(column)[good] for name, column in columns.items()}
 
 
@@ -126,7 +134,7 @@ def _likely_unit(component: Component, values: Values, broken: list[Law]) -> tup
         raw = component.names.from_si(output, values[output])
         for unit in _USUAL_UNITS[ours]:
             laws = _laws(component, {**values, output: convert(raw, unit, ours)})
-            misses = {law.finding: np.median(law.miss) / law.slack for law in laws}
+            misses = {law.finding: np.quantile(law.miss, 0.75) / law.slack for law in laws}
             if misses[broken[0].finding] <= 1:
                 excess = sum(np.log(max(miss, 1)) for miss in misses.values())
                 trials.append((round(excess, 1), len(trials), output, unit))
@@ -185,15 +193,15 @@ def _stack(v: Values) -> Iterator[Law]:
     both = "stack_power", "return_hydrogen"
     more = np.where(reacted > -0.2 * hydrogen, _above(by_current, np.abs(reacted) + doubt), 0)
     finding = "its power and its hydrogen break Faraday's law: the power is too {} for the hydrogen"
-    yield Law(both, more, finding.format("high") + ", by {}", 0.005, 1.5)
-    # Leaks, and losses between the cells and the terminals, may take a little.
+    yield Law(both, more, finding.format("high") + ", by {}", 0.012, 1.5)
+    # Leaks may take a little.
     less = np.where(reacted > doubt, _below(by_current, reacted - doubt), 0)
-    yield Law(both, less, finding.format("low") + ", by {}", 0.1, 1.5)
+    yield Law(both, less, finding.format("low") + ", by {}", 0.02, 1.5)
 
     oxygen = reacted * _OXYGEN_PER_HYDROGEN
     unbalanced = np.abs(fed_air - v["return_air"] - oxygen) / fed_air
     finding = "mass is not conserved: the air that leaves is off by {} of the air fed"
-    yield Law(("return_air", "return_hydrogen"), unbalanced, finding, 0.005, 0.5)
+    yield Law(("return_air", "return_hydrogen"), unbalanced, finding, 0.003, 0.5)
     held = AIR.flowing(fed_air).moles["O2"] * SPECIES["O2"].molar_mass
     finding = "it uses more oxygen than its air holds, by {}"
     yield Law(("return_hydrogen",), _above(oxygen, held), finding, 0.02, np.inf)
@@ -208,7 +216,7 @@ def _stack(v: Values) -> Iterator[Law]:
     yield Law(temperature + both, (gained - noise) / released, finding, 0.04, 1.5)
     # A stack may lose any part of its heat to its surroundings, but is not cooled by them.
     finding = "its gases leave colder than they enter, by {}"
-    yield Law(temperature, _below(outlet, inlet), finding, 0.02, 0.1)
+    yield Law(temperature, _below(outlet, inlet), finding, 0.02, 0.04)
     finding = "its outlet is hotter than 1.6 times its inlet, by {}"
     hot = np.where(gained > 0.3 * released, _above(outlet, 1.6 * inlet), 0)
     yield Law(temperature, hot, finding, 0.05, 0.05)
@@ -237,10 +245,9 @@ def _turbine(v: Values) -> Iterator[Law]:
     carnot = np.maximum(1 - intake / ram / np.maximum(entry, 1), 0.5)
     finding = "that is more work than Carnot's engine gets from the heat, by {}"
     yield Law(power, np.where(work < heat, _above(work, carnot * heat), 0), finding, 0.02, np.inf)
-    # An engine that idles gives next to nothing, but then it is not hot.
-    working = entry > 3.5 * intake
-    little = np.where(working, _below(np.abs(work), 0.01 * heat), 0)
-    yield Law(power, little, "a hot engine gives less than 1 % of its heat, by {}", 0.01, 1)
+    # Only an engine that is asked for much can be blamed for giving next to nothing.
+    little = np.where(v["demand"] > 0.2 * heat, _below(np.abs(work), 0.005 * heat), 0)
+    yield Law(power, little, "its work is below 0.5 % of its fuel's heat, by {}", 0.01, 1, False)
 
 
 def _compressor(v: Values, intake: Array, intake_pressure: Array) -> Iterator[Law]:
@@ -296,7 +303,7 @@ def _enthalpy(gas: Gas, temperature: Array) -> Array:
     """Carried on in a straight line where the gas data end, as a wrong unit may need."""
     inside = np.clip(temperature, 200.0, 2200.0)
     within = sum(
-        amount * np.ravel(Gas({species: 1.0}).enthalpy(ca.DM(inside)))
+        amount * Gas({species: 1.0}).enthalpy(ca.DM(inside)).full().ravel()
         for species, amount in gas.moles.items()
     )
     return np.asarray(within + gas.heat_capacity(inside) * (temperature - inside))

@@ -260,8 +260,9 @@ def campaign(tmp_path):
 @pytest.mark.parametrize(("name", "code"), [("SIGINT", 130), ("SIGKILL", -9)])
 def test_a_stopped_command_resumes(campaign, cli, tmp_path, name, code):
     arguments, hanging_process = campaign
-    start = "import signal; signal.signal(2, signal.default_int_handler); import surrogatekit._cli"
-    command = [sys.executable, "-c", f"{start} as cli; cli.main()", *arguments]
+    start = "import signal; signal.signal(2, signal.default_int_handler)"
+    main = "from surrogatekit.cli.options import main; main()"
+    command = [sys.executable, "-c", f"{start}; {main}", *arguments]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:
             worker = hanging_process()

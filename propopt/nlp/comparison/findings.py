@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import os
 from collections import Counter
+from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from propopt.nlp.comparison.profiles import performance_profiles
 from propopt.nlp.problem.instance import Instance
 from propopt.nlp.problem.kernel import Floats, Mask
 from propopt.nlp.problem.problem import Problem
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 Finding = Literal[
     "agreement", "same-objective", "different-optima", "unconfirmed", "infeasible", "failure"
 ]
-_MEANINGS: dict[Finding, str] = {
+MEANINGS: dict[str, str] = {
     "agreement": "every verified run reached the same point",
     "same-objective": "the verified runs reached one objective at different points",
     "different-optima": "the runs reached different local optima",
@@ -29,8 +31,9 @@ _MEANINGS: dict[Finding, str] = {
     "failure": "no run reached a verified optimum",
 }
 _STATUSES = ("optimal", "feasible", "infeasible", "failed", "unavailable")
-_SAME_OBJECTIVE, _SAME_POINT = 1e-5, 1e-3
-_PER_RUN = {
+_SAME_OBJECTIVE, _ROUNDING = 1e-5, 1e-8
+_SAME_POINT, _ONE_POINT = 1e-3, 1e-8  # At the second, objectives differ by rounding alone.
+PER_RUN = {
     "status": ("our verdict", None),
     "message": ("the reason for the status", None),
     "claim": ("the solver's own claim", None),
@@ -43,7 +46,7 @@ _PER_RUN = {
 
 
 class Crosscheck:
-    """verdict: see docs/nlp.md.
+    """verdict: see docs/comparing.md.
     best: the best verified Result, or else the one that came nearest.
     results: for each solver, a Result for each start.
     """
@@ -63,17 +66,18 @@ class Crosscheck:
         runs = [result for row in results.values() for result in row]
         self.best: Result = min(runs, key=self._rank)
         verified = sorted((run for run in runs if run.status == "optimal"), key=self._rank)
-        self._tolerance = _objective_tolerance(instance, self.best) if verified else np.nan
-        self._optima: list[float] = []
-        for run in verified:
-            if not self._optima or not self._same(run.objective, self._optima[-1]):
-                self._optima.append(run.objective)
-        self._bettered = any(
-            run.status == "feasible"
-            and self._sense * (self.best.objective - run.objective) > self._tolerance
-            for run in runs
+        self._lengths = np.minimum(
+            instance.magnitudes(self.best._point.x), instance.upper - instance.lower
         )
-        self.verdict: Finding = self._judge(instance, runs, verified)
+        self._slack = _slack(instance, self.best) if verified else np.nan
+        self._optima: list[Result] = []
+        for run in verified:
+            if not any(self._same(run, optimum) for optimum in self._optima[-1:]):
+                self._optima.append(run)
+        self._bettered = bool(verified) and any(
+            self._betters(instance, run) for run in runs if run.status == "feasible"
+        )
+        self.verdict: Finding = self._judge(runs, verified)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `dataset` as a CF NetCDF file."""
@@ -83,18 +87,15 @@ class Crosscheck:
 
     @cached_property
     def dataset(self) -> xr.Dataset:
-        """Every run, each solver's rates and times, and Dolan-Moré profiles; see docs/nlp.md."""
+        """Every run, each solver's rates and times, and their profiles; see docs/comparing.md."""
         import xarray as xr
-
-        def described(meaning: str, unit: str | None = None) -> dict[str, str]:
-            return {"long_name": meaning} | ({"units": unit} if unit else {})
 
         rows = self.results.values()
         solved, best, median = self._summary()
         ratios, profiles = performance_profiles(self._table("solve_seconds"), self._verified)
         variables = {
             name: (("solver", "start"), self._table(name), described(*about))
-            for name, about in _PER_RUN.items()
+            for name, about in PER_RUN.items()
         } | {
             "version": ("solver", [row[0].version for row in rows], described("solver version")),
             "success_rate": ("solver", solved, described("share of starts verified optimal", "1")),
@@ -122,7 +123,7 @@ class Crosscheck:
             "title": "Solver cross-check",
             "verdict": self.verdict,
             "seed": self._seed,
-            "sense": "minimize" if self._sense > 0 else "maximize",
+            "sense": self._sense_name,
         }
         return xr.Dataset(variables, coordinates, attributes)
 
@@ -131,11 +132,11 @@ class Crosscheck:
 
     def __str__(self) -> str:
         best, count = self.best, len(self._starts)
-        lines = [f"Verdict: {self.verdict} ({_MEANINGS[self.verdict]})."]
+        lines = [f"Verdict: {self.verdict} ({MEANINGS[self.verdict]})."]
         if best.status in ("optimal", "feasible"):
             lines.append(f"Best: {best.objective:.10g} ({best.status}, {best.solver}).")
         if len(self._optima) > 1:
-            listed = ", ".join(f"{objective:.8g}" for objective in self._optima[:8])
+            listed = ", ".join(f"{run.objective:.10g}" for run in self._optima[:8])
             lines.append(f"{len(self._optima)} local optima, best first: {listed}.")
         if self._bettered:
             lines.append("A feasible point that is not verified has a better objective.")
@@ -150,13 +151,9 @@ class Crosscheck:
                 if status != "optimal":
                     example = next(run.message for run in row if run.status == status)
                     notes.append(f"{name}, {times} {status}: {example}")
-        first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
-        lines.append("")
-        for name, *numbers in table:
-            lines.append("  ".join([name.ljust(first), *map(str.rjust, numbers, widths)]))
-        return "\n".join([*lines, "", *notes]).strip()
+        return "\n".join([*lines, "", *aligned(table), "", *notes]).strip()
 
-    def _judge(self, instance: Instance, runs: list[Result], verified: list[Result]) -> Finding:
+    def _judge(self, runs: list[Result], verified: list[Result]) -> Finding:
         if not verified:
             return "infeasible" if self.best.status == "infeasible" else "failure"
         if len(self._optima) > 1:
@@ -165,8 +162,7 @@ class Crosscheck:
         witnesses = {run.solver for run in verified} if len(took_part) > 1 else verified
         if self._bettered or len(witnesses) < 2:
             return "unconfirmed"
-        x = self.best._point.x
-        lengths = np.minimum(instance.magnitudes(x), instance.upper - instance.lower)
+        x, lengths = self.best._point.x, self._lengths
         together = all(np.all(abs(run._point.x - x) <= _SAME_POINT * lengths) for run in verified)
         return "agreement" if together else "same-objective"
 
@@ -175,8 +171,30 @@ class Crosscheck:
         merit = self._sense * run.objective if usable else np.nan_to_num(run.violation, nan=np.inf)
         return _STATUSES.index(run.status), merit
 
-    def _same(self, objective: Any, other: float) -> Any:
-        return abs(objective - other) <= self._tolerance
+    def _same(self, run: Result, other: Result) -> bool:
+        if np.all(abs(run._point.x - other._point.x) <= _ONE_POINT * self._lengths):
+            return True
+        return bool(abs(run.objective - other.objective) <= self._tolerance(run, other))
+
+    def _tolerance(self, run: Result, other: Result) -> float:
+        """Near an objective of zero only the runs' own measured errors can excuse a difference."""
+        return self._slack + 10 * float(np.nan_to_num([run._gap, other._gap], posinf=0).sum())
+
+    def _betters(self, instance: Instance, run: Result) -> bool:
+        """Whether a feasible run beats the best by more than its tiny violations can buy."""
+        excess = instance.excess(instance.values(run._point.x)[1])
+        bought = np.nansum(np.abs(self.best._point.multipliers) * excess)
+        gain = self._sense * (self.best.objective - run.objective)
+        return bool(gain > self._tolerance(self.best, self.best) + 10 * bought)
+
+    @property
+    def _sense_name(self) -> str:
+        return "minimize" if self._sense > 0 else "maximize"
+
+    @property
+    def _at_best(self) -> Mask:
+        rows = self.results.values()
+        return self._verified & [[self._same(run, self.best) for run in row] for row in rows]
 
     def _table(self, field: str) -> np.ndarray:
         return np.array([[getattr(run, field) for run in row] for row in self.results.values()])
@@ -187,26 +205,31 @@ class Crosscheck:
 
     def _summary(self) -> Floats:
         """Each solver's success rate, rate at the best optimum and median time; NaN if absent."""
-        at_best = self._verified & self._same(self._table("objective"), self.best.objective)
         times = np.median(self._table("solve_seconds"), axis=1)
         absent = np.all(self._table("status") == "unavailable", axis=1)
-        return np.where(absent, np.nan, [self._verified.mean(axis=1), at_best.mean(axis=1), times])
+        shares = self._verified.mean(axis=1), self._at_best.mean(axis=1)
+        return np.where(absent, np.nan, [*shares, times])
 
 
-def performance_profiles(seconds: Floats, solved: Mask) -> tuple[Floats, Floats]:
-    """Dolan and Moré's rho(tau) for each solver (row), over the starts (columns).
+def described(meaning: str, unit: str | None = None) -> dict[str, str]:
+    return {"long_name": meaning} | ({"units": unit} if unit else {})
 
-    Returns every ratio tau at which some profile steps, and the profiles there.
+
+def aligned(table: Sequence[Sequence[str]]) -> list[str]:
+    """Names to the left, and the other columns to the right."""
+    first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
+    return ["  ".join([name.ljust(first), *map(str.rjust, rest, widths)]) for name, *rest in table]
+
+
+def _slack(instance: Instance, best: Result) -> float:
+    """A share of the objective, which is less where a large constant term has inflated it.
+
+    The objective's variation can only tighten it, so that a stiff term hides nothing.
     """
-    times = np.where(solved, np.maximum(seconds, 1e-9), np.inf)
-    ratios = np.divide(times, times.min(axis=0), out=np.full(times.shape, np.inf), where=solved)
-    steps = np.unique(np.append(ratios[solved], 1.0))
-    counts = [np.searchsorted(np.sort(row), steps, side="right") for row in ratios]
-    return steps, np.array(counts) / times.shape[1]
-
-
-def _objective_tolerance(instance: Instance, best: Result) -> float:
-    """Relative to the objective, unless a constant term inflates it or the optimum is zero."""
-    x = best._point.x
-    variation = instance.sensitivities(x, instance.magnitudes(x), 0.1)[0] * np.sqrt(x.size)
-    return float(_SAME_OBJECTIVE * min(abs(best.objective), 10 * variation) + 1e-7 * variation)
+    x, size = best._point.x, abs(best.objective)
+    lengths = instance.magnitudes(x)
+    bend = instance.hessian(x, 1.0, np.zeros(instance.graph.rows)).diagonal()
+    changes = np.abs(instance.gradient(x)) * lengths + np.abs(bend) * lengths**2 / 2
+    changes = changes[changes > 0]
+    variation = np.quantile(changes, 0.5, method="lower") * changes.size if changes.size else size
+    return float(np.clip(_SAME_OBJECTIVE * variation, _ROUNDING * size, _SAME_OBJECTIVE * size))

@@ -192,7 +192,7 @@ class _Reader:
             self._matrix_object(Path(self._model._path, name), kind, ca.vertcat(*x))
         else:
             raise InputError(
-                f'It uses GEKKO\'s object "{kind}" ({name}), which is not algebra that can be read. '
+                f'It uses GEKKO\'s object "{kind}" ({name}), which is not plain algebra. '
                 "State it with Equation."
             )
 

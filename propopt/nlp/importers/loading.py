@@ -16,7 +16,6 @@ from surrogatekit.common.errors import InputError
 # By package and class name, so that recognising a model imports nothing.
 _IMPORTERS: dict[tuple[str, str], tuple[str, Callable[[Any], Problem]]] = {
     ("pyomo", "BlockData"): ("The Pyomo model", from_pyomo),
-    ("pyomo", "_BlockData"): ("The Pyomo model", from_pyomo),
     ("gekko", "GEKKO"): ("The GEKKO model", from_gekko),
     ("casadi", "Opti"): ("The Opti model", from_opti),
 }
@@ -33,14 +32,22 @@ def load(source: Any) -> Problem:
         return source
     if isinstance(source, str | os.PathLike):
         return from_nl(source)
-    for kind in type(source).__mro__:
-        if found := _IMPORTERS.get((kind.__module__.partition(".")[0], kind.__name__)):
-            label, importer = found
-            try:
-                return importer(source)
-            except InputError as error:
-                raise InputError(f"{label}: {error}") from None
-    raise InputError(
-        f"A {type(source).__name__} is no model. Give an nlp.Problem, the path of an .nl file, "
-        "or a Pyomo, GEKKO or casadi.Opti model."
-    )
+    if (found := _importer_of(source)) is None:
+        raise InputError(
+            f"A {type(source).__name__} is no model. Give an nlp.Problem, the path of an .nl file, "
+            "or a Pyomo, GEKKO or casadi.Opti model."
+        )
+    label, importer = found
+    try:
+        return importer(source)
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+
+
+def is_model(source: Any) -> bool:
+    return isinstance(source, Problem | str | os.PathLike) or _importer_of(source) is not None
+
+
+def _importer_of(source: Any) -> tuple[str, Callable[[Any], Problem]] | None:
+    kinds = ((kind.__module__.partition(".")[0], kind.__name__) for kind in type(source).__mro__)
+    return next((_IMPORTERS[kind] for kind in kinds if kind in _IMPORTERS), None)

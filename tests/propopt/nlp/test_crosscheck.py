@@ -7,7 +7,7 @@ import xarray as xr
 
 from propopt import nlp
 from propopt.nlp.backends import Answer
-from propopt.nlp.comparison.findings import performance_profiles
+from propopt.nlp.comparison.profiles import performance_profiles
 from surrogatekit import InputError
 from surrogatekit.storage import store
 

@@ -3,11 +3,11 @@
 from propopt.nlp.comparison.crosscheck import crosscheck
 from propopt.nlp.comparison.findings import Crosscheck
 from propopt.nlp.comparison.survey import solvers
+from propopt.nlp.dispatch import diagnose, solve
 from propopt.nlp.export import export_gekko
 from propopt.nlp.problem.problem import Problem
 from propopt.nlp.problem.result import Result
-from propopt.nlp.solving import solve
-from propopt.nlp.verification.diagnosis import Diagnosis, diagnose
+from propopt.nlp.verification.diagnosis import Diagnosis
 
 __all__ = [
     "Crosscheck",

@@ -27,7 +27,7 @@ class Column:
     def __getitem__(self, index: Indices | slice) -> Floats:
         return np.array(np.frombuffer(self._numbers)[index])
 
-    def __setitem__(self, index: Indices, values: ArrayLike) -> None:
+    def __setitem__(self, index: Indices | slice, values: ArrayLike) -> None:
         np.frombuffer(self._numbers)[index] = values
 
     def extend(self, values: ArrayLike) -> Indices:
@@ -72,6 +72,23 @@ class Ledger:
         self.start, self.lower, self.upper, self.x_scale = Column(), Column(), Column(), Column()
         self.equality, self.g_scale = Column(), Column()
         self.parameters = Column()
+
+    def extended(self, variables: int, rows: int, parameters: int) -> Ledger:
+        """These names and kinds, then more variables and inequalities; the numbers are blank."""
+        ledger = Ledger()
+        for ours, theirs, count in (
+            (ledger.variables, self.variables, variables),
+            (ledger.constraints, self.constraints, rows),
+        ):
+            more = range(count - len(theirs.ordered))
+            names = [*theirs.ordered, *(f"(trust region's {ours.kind} {k + 1})" for k in more)]
+            ours.extend(names, theirs.units + [""] * len(more))
+        for column in (ledger.start, ledger.lower, ledger.upper, ledger.x_scale):
+            column.extend(np.zeros(variables))
+        ledger.equality.extend(np.pad(self.equality[:], (0, rows - len(self.equality))))
+        ledger.g_scale.extend(np.ones(rows))
+        ledger.parameters.extend(np.zeros(parameters))
+        return ledger
 
     def starting_point(self) -> Floats:
         """The start inside the bounds; where none was given, their middle or else zero."""

@@ -259,6 +259,14 @@ class Problem:
             for one in state["_simulated"]
         ]
 
+    @classmethod
+    def _around(cls, graph: Graph, inner: Problem) -> Problem:
+        """A problem to minimise on a ready graph, which extends the inner problem's."""
+        problem = cls()
+        problem._graph, problem._sense = graph, 1
+        problem._ledger = inner._ledger.extended(graph.variables, graph.rows, graph.parameters)
+        return problem
+
     def _symbol(self, place: int) -> ca.SX:
         if place not in self._symbols:
             self._symbols[place] = symbols.symbol(self._ledger.variables.ordered[place])

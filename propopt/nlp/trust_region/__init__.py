@@ -1,0 +1,1 @@
+"""Optimising through simulators: exact algebra, local quadratics, and a trust region."""

@@ -1,0 +1,119 @@
+"""All the runs of one function, in memory and in its journal."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from propopt.nlp.problem.kernel import Floats, Indices
+from propopt.nlp.problem.simulators import Simulator
+from surrogatekit.common.errors import InputError, quoted, suggest
+from surrogatekit.common.headings import split_heading
+from surrogatekit.evaluation.calling import describe
+from surrogatekit.evaluation.journal import Journal
+from surrogatekit.evaluation.runs import Batch, Outcome, Runner
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Archive:
+    """Runs are numbered in order of arrival. The inputs' columns are in order of their names."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        self.name, self.names = simulator.name, tuple(sorted(simulator.inputs))
+        isolated = simulator.time_limit is not None
+        self.runner = Runner(
+            simulator.function, simulator.vectorized, isolated, simulator.time_limit
+        )
+        self.journal: Journal | None = None
+        self.believes_failures: bool | None = None  # Those of the journal; None until checked.
+        self.failures: list[str] = []
+        self.wanted: dict[str, None] = {}
+        self.retries = self.cures = 0  # Of failed runs, a hair's breadth away.
+        self.flukes: set[int] = set()  # Failed runs that say nothing about a region.
+        self.unrounded: set[str] = set()
+        # What measurements found: the outputs there, and the deviations of their noise.
+        self.noise: list[tuple[dict[str, float], dict[str, float]]] = []
+        self._units: dict[str, str] = {}
+        self._places: dict[bytes, int] = {}
+        self._inputs = np.empty((16, len(self.names)))
+        self._good = np.empty(16, dtype=bool)
+        self._outputs: dict[str, Floats] = {}
+
+    def __len__(self) -> int:
+        return len(self.failures)
+
+    @property
+    def inputs(self) -> Floats:
+        return self._inputs[: len(self)]
+
+    @property
+    def good(self) -> np.ndarray:
+        return self._good[: len(self)]
+
+    def outputs(self, names: tuple[str, ...], runs: np.ndarray) -> Floats:
+        """One row for each run; NaN for a failed one."""
+        blank = np.full(len(runs), np.nan)
+        return np.array([self._outputs[n][runs] if n in self._outputs else blank for n in names]).T
+
+    def find(self, inputs: Floats) -> int | None:
+        return self._places.get(inputs.tobytes())
+
+    def batch(self, inputs: Floats) -> Batch:
+        return dict(zip(self.names, np.array(inputs.T), strict=True))
+
+    def add(self, inputs: Floats, pieces: Sequence[tuple[Indices, Outcome]]) -> None:
+        """Each piece has some rows. The table's order counts, not that in which they finished."""
+        first, last = len(self), len(self) + len(inputs)
+        self._make_room(last)
+        failures = np.full(len(inputs), "", dtype=object)
+        for rows, outcome in sorted(pieces, key=lambda piece: piece[0][0]):
+            outputs, failures[rows] = self.named(outcome), outcome.failures
+            good = rows[failures[rows] == ""]
+            for name in sorted(self.wanted.keys() - outputs.keys()) if good.size else ():
+                if name not in self._outputs:
+                    raise InputError(
+                        f'Simulator "{self.name}" gave no output "{name}".{suggest(name, outputs)} '
+                        f"It gave {quoted(outputs)}. Make the names match."
+                    )
+                failures[good] = f'no output "{name}"'
+            for name, values in outputs.items():
+                if name not in self._outputs:
+                    self._outputs[name] = np.full(len(self._inputs), np.nan)
+                self._outputs[name][first + rows] = np.where(failures[rows] == "", values, np.nan)
+        self._inputs[first:last], self._good[first:last] = inputs, failures == ""
+        self.failures += failures.tolist()
+        self._places.update((row.tobytes(), run) for run, row in enumerate(inputs, first))
+
+    def named(self, outcome: Outcome) -> Mapping[str, Floats]:
+        """The outputs by name; a program may have printed a unit after it."""
+        outputs = {}
+        for heading, values in outcome.outputs.items():
+            name = heading
+            if heading not in self.wanted and heading.endswith("]"):
+                name, self._units[name] = split_heading(heading)[:2]
+            outputs[name] = values
+        return outputs
+
+    def dataset(self, count: int) -> xr.Dataset:
+        """The first runs, as `surrogatekit.evaluate` would give them."""
+        from surrogatekit.common.columns import FAILURE, as_dataset
+
+        columns = self.batch(self._inputs[:count])
+        columns |= {n: v[:count].copy() for n, v in self._outputs.items() if n not in columns}
+        columns[FAILURE] = np.array(self.failures[:count], dtype=object)
+        return as_dataset(columns, self._units, {"simulator": describe(self.runner.simulator)})
+
+    def _make_room(self, count: int) -> None:
+        if count <= len(self._inputs):
+            return
+        more = 2 * count - len(self._inputs)
+        self._inputs = np.pad(self._inputs, ((0, more), (0, 0)))
+        self._good = np.pad(self._good, (0, more))
+        self._outputs = {
+            name: np.pad(values, (0, more), constant_values=np.nan)
+            for name, values in self._outputs.items()
+        }

@@ -1,0 +1,143 @@
+"""A small promise proves nothing if the models are wrong, so an optimum is challenged."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from propopt.nlp.problem.kernel import Floats
+from propopt.nlp.trust_region.models import LocalModel
+from propopt.nlp.trust_region.probing import Prober
+from propopt.nlp.trust_region.stepping import Step, Stepper
+from propopt.nlp.trust_region.view import View
+from propopt.nlp.trust_region.walls import Wall
+
+_NEAREST_RUN = 2e-3  # Its slope is good enough for the accuracy, and survives eight digits.
+_LEAST_SHARE = 0.1  # Of the most doubtful use's doubt; those below it wait for another round.
+_HALVINGS = 5
+_POLL = 0.03  # How far along a wall it is tried.
+EDGE_WIDTH = 2e-3  # An edge is named to this share of its input's scale, or better.
+
+
+def proving_radius(step: Step, radius: Floats) -> Floats:
+    """Noise hides the gain of a short step, so it takes a wider region."""
+    settings = step.view.settings
+    blur = np.sqrt(step.noise / (settings.accuracy * step.view.variation))
+    least = min(settings.proving_radius * max(blur, 1.0), settings.first_radius)
+    return np.full(radius.size, least)
+
+
+def challenges(step: Step, random: np.random.Generator) -> Iterator[list[LocalModel]]:
+    """The models, with slopes as wrong as the runs allow: one way, the opposite, and another."""
+    view = step.view
+    for signs in ((1, -1), (1,)):
+        errors = [view.settings.doubt * model.slope_errors(random) for model in view.models]
+        for sign in signs:
+            yield [m.tilted(sign * e) for m, e in zip(view.models, errors, strict=True)]
+
+
+def find_rival(
+    step: Step, stepper: Stepper, radius: Floats, penalty: float, random: np.random.Generator
+) -> Step | None:
+    """A step that would gain, if the slopes were wrong by no more than they may be."""
+    for tilted in challenges(step, random):
+        for elastic in (True,) if step.penalty else (False, True):
+            rival = stepper.step(step.view, radius, 0.0, penalty, elastic=elastic, tilted=tilted)
+            if rival is not None:
+                break
+        if rival is not None and not rival.is_negligible:
+            return rival
+    return None
+
+
+def settle_doubt(rival: Step, prober: Prober) -> bool:
+    """Run the simulators whose slopes decide between the rival and the iterate, if any can be."""
+    view = rival.view
+    doubts, outputs = np.zeros(len(view.models)), np.zeros(len(view.models), dtype=int)
+    for k, (use, model) in enumerate(zip(view.layout.uses, view.models, strict=True)):
+        way = rival.modelled[0][k]
+        slopes = slice(way.size)
+        variances = [way @ belief.covariance[slopes, slopes] @ way for belief in model.beliefs]
+        each = np.abs(rival.worth[use.outputs]) * np.sqrt(np.maximum(variances, 0))
+        doubts[k], outputs[k] = each.sum(), each.argmax()
+    cheap = np.array([use.simulator.name in view.settings.cheap for use in view.layout.uses])
+    least = np.where(cheap, 0.0, _LEAST_SHARE * doubts.max())
+    wanted = []
+    for k in np.flatnonzero(doubts > np.maximum(least, rival.tolerance / 20 / doubts.size)):
+        nearest = min(_NEAREST_RUN, max(rival.lengths.max(), view.settings.shortest_step))
+        found = prober.most_telling(view, k, outputs[k], rival.modelled[0][k], nearest)
+        wanted += [(k, offsets) for offsets in found]
+    return _adds_runs(prober, view, wanted)
+
+
+def binding_walls(step: Step) -> Iterator[tuple[int, Wall, float]]:
+    """Each with its use and its price."""
+    for k, (walls, prices) in enumerate(zip(step.view.walls, step.wall_prices, strict=False)):
+        for wall, price in zip(walls, prices, strict=False):
+            touches = step.modelled[0][k] @ wall.normal > wall.good - 1e-4
+            if touches and price * _POLL > step.tolerance / 10:
+                yield k, wall, price
+
+
+def narrow_walls(step: Step, prober: Prober) -> bool:
+    """Look for the edge behind each wall that holds the step back. Says whether it looked."""
+    before, done = _count(step.view), set()
+    for k, wall, price in binding_walls(step):
+        archive, gap = step.view.layout.uses[k].archive, wall.bad - wall.good
+        # Uses of one function share what one of them finds.
+        if archive not in done and (gap > EDGE_WIDTH or price * gap > 3 * step.tolerance):
+            done.add(archive)
+            foot = _foot(step, k, wall)
+            # The failure may have had another cause, which a run just behind it shows at once.
+            if not _runs_at(prober, step.view, k, foot + 1.02 * gap * wall.normal):
+                _bisect(prober, step.view, k, foot, gap * wall.normal)
+    return _count(step.view) > before
+
+
+def tilt_walls(step: Step, prober: Prober) -> bool:
+    """Try just behind each binding wall, some way along it. Says whether any run got through."""
+    view, through, done = step.view, False, set()
+    for k, wall, price in binding_walls(step):
+        if (
+            key := (view.layout.uses[k].archive, k if wall.axis is None else -1 - wall.axis)
+        ) in done:
+            continue
+        done.add(key)
+        foot = _foot(step, k, wall)
+        behind = max(2 * (wall.bad - wall.good), 3 * step.tolerance / price) * wall.normal
+        along = np.linalg.svd(wall.normal[None])[2][1:]
+        for base in foot + _POLL * np.vstack([along, -along]):
+            if _runs_at(prober, view, k, base + behind):
+                through, reach = True, 4 * _POLL * wall.normal
+                if not _runs_at(prober, view, k, base + reach):
+                    _bisect(prober, view, k, base + behind, reach - behind, 2 * _HALVINGS)
+    return through
+
+
+def _foot(step: Step, k: int, wall: Wall) -> Floats:
+    offsets = step.modelled[0][k]
+    return offsets + (wall.good - offsets @ wall.normal) * wall.normal
+
+
+def _bisect(
+    prober: Prober, view: View, k: int, good: Floats, gap: Floats, times: int = _HALVINGS
+) -> None:
+    for _ in range(times):
+        gap = gap / 2
+        if _runs_at(prober, view, k, good + gap):
+            good = good + gap
+
+
+def _runs_at(prober: Prober, view: View, k: int, offsets: Floats) -> bool:
+    return bool(prober.run_near(view, [(k, offsets)])[0])
+
+
+def _adds_runs(prober: Prober, view: View, wanted: list[tuple[int, Floats]]) -> bool:
+    before = _count(view)
+    prober.run_near(view, wanted)
+    return _count(view) > before
+
+
+def _count(view: View) -> int:
+    return sum(map(len, {use.archive for use in view.layout.uses}))

@@ -214,8 +214,12 @@ class Masses(Switchable):
     )
 
 
-def _size(unit: str, description: str, most: float, shown: str | None = None) -> Any:
-    return quantity(None, unit, description, shown=shown, gt=0, le=most)
+def _size(unit: str, description: str, most: float) -> Any:
+    return quantity(None, unit, description, gt=0, le=most)
+
+
+def _rating(description: str, least: float) -> Any:
+    return quantity(None, "W", description, shown="kW", ge=least, le=1e10)
 
 
 class Sizes(Switchable):
@@ -226,10 +230,10 @@ class Sizes(Switchable):
     air_exchanger_length: float | None = _size("m", "Along the flow", 20)
     hydrogen_exchanger_area: float | None = _size("m^2", "Flow area of each side", 1e3)
     hydrogen_exchanger_length: float | None = _size("m", "Along the flow", 20)
-    motor_power: float | None = _size("W", "Its rating", 1e9, "kW")
-    turbine_power: float | None = _size("W", "The hybrid's, at the design point", 1e9, "kW")
-    plain_turbine_power: float | None = _size("W", "That of turbine-only", 1e9, "kW")
-    recuperated_turbine_power: float | None = _size("W", "That of recuperated-turbine", 1e9, "kW")
+    motor_power: float | None = _rating("Its rating", 1e3)
+    turbine_power: float | None = _rating("The hybrid's, at the design point", 5e3)
+    plain_turbine_power: float | None = _rating("That of turbine-only", 5e3)
+    recuperated_turbine_power: float | None = _rating("That of recuperated-turbine", 5e3)
     recuperator_area: float | None = _size("m^2", "Flow area of the air's side", 1e3)
     recuperator_length: float | None = _size("m", "Along the flow", 20)
 

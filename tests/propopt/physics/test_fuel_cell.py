@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from propopt.case.engine import Stack
-from propopt.physics.fuel_cell import FuelCell, overpotential
+from propopt.physics.fuel_cell import FuelCell, local_voltage, overpotential
 from propopt.physics.gas import AIR, HYDROGEN, STEAM, Gas, R, anode_gas, depleted_air
 
 BUTTON = {"cells": 1, "cell_area": "16 cm^2"}
@@ -101,3 +101,23 @@ def test_overpotential_solves_butler_volmer(transfer):
     for ratio in np.logspace(-4, 4, 33):
         x = overpotential(ratio, transfer)
         assert np.exp(transfer * x) - np.exp((transfer - 1) * x) == pytest.approx(ratio, rel=1e-8)
+
+
+def test_contact_resistance_costs_the_voltage_that_ohms_law_gives():
+    """With one spot's conditions held, the same current flows at a voltage lower by j R."""
+    spot = anode_gas(0.01, 0.02), AIR, 1050.0, 4e5, 1.5e4
+    plain, resisted = (local_voltage(Stack(contact_resistance=r), *spot) for r in (0, 0.05e-4))
+    assert plain - resisted == pytest.approx(1.5 * 0.05)
+
+
+def test_the_peak_current_is_just_above_the_largest_segments():
+    cell, given = Stack(), samples(40)
+    model = FuelCell(cell).balances()
+    unknowns, outputs = model.solve(given)
+    solved = np.isfinite(outputs[:, 0])
+    amperes = np.exp(unknowns) * (given["stack_hydrogen"] / 2.016e-3 * 2 * 96485.33)[:, None]
+    areas = np.diff(cell.cells * cell.cell_area * np.linspace(0, 1, 13) ** 1.5)
+    largest = (np.diff(amperes, prepend=0) / areas).max(axis=1)
+    ratio = (outputs[:, model.outputs.index("peak_current_density")] / largest)[solved]
+    assert solved.sum() > 30
+    assert ((ratio > 1 - 1e-6) & (ratio < 1.013)).all()

@@ -1,3 +1,5 @@
+import cantera as ct
+import fluids
 import ht
 import numpy as np
 import pytest
@@ -5,7 +7,14 @@ import pytest
 from propopt import Case
 from propopt.case.engine import Exchanger
 from propopt.physics.gas import AIR, Stream
-from propopt.physics.heat_exchanger import Core, colburn_and_friction, cold_effectiveness, heat_flow
+from propopt.physics.heat_exchanger import (
+    Core,
+    after_friction,
+    colburn_and_friction,
+    cold_effectiveness,
+    heat_flow,
+)
+from propopt.plant.coupling import return_pressures
 from propopt.plant.engine import sized_engine
 
 
@@ -53,3 +62,30 @@ def test_the_sized_exchangers_bring_both_streams_to_the_stacks_inlet():
     assert reached == pytest.approx(heat_flow(AIR, cold, inlet, 1), rel=1e-8)
     for name in ("air_outlet_pressure", "hydrogen_outlet_pressure"):
         assert design[name] == pytest.approx(design["stack_pressure"], rel=1e-9)
+
+
+def test_the_hot_sides_loss_is_darcy_and_weisbachs():
+    fins, area, length = Exchanger(), 0.05, 0.2
+    cold, hot = Stream(AIR.flowing(0.5), 600, 5e5), Stream(AIR.flowing(1.0), 1000, 5e5)
+    friction = Core(fins, area, length, hot_area_ratio=2).exchange(cold, hot).hot_friction
+    gas = ct.Solution("gri30.yaml")
+    gas.TPX = 800, 5e5, "N2:0.78084, O2:0.20946, AR:0.0097"
+    diameter, flux = 48 / 30.9 * 1e-3, 1.0 / (2 * area)
+    fanning = colburn_and_friction(fins, flux * diameter / gas.viscosity)[1]
+    expected = fluids.dP_from_K(4 * fanning * length / diameter, gas.density, flux / gas.density)
+    assert 5e5 - after_friction(5e5, friction) == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize("bypass", [0.0, 0.3, 0.6])
+def test_a_supplied_exchangers_hot_side_is_estimated_within_a_third(bypass):
+    engine = sized_engine(Case())
+    known = engine.design | {
+        f"exchanger_{gas}": (1 - bypass) * engine.design[f"stack_{gas}"]
+        for gas in ("air", "hydrogen")
+    }
+    for gas in ("air", "hydrogen"):
+        known |= {name: y[0] for name, y in engine.models[f"{gas}_exchanger"](known).items()}
+    released = {name: value for name, value in known.items() if "return_pressure" not in name}
+    for name, estimate in return_pressures(released, 0.0, 300.0).items():
+        inlet = known[name.replace("return", "outlet")]
+        assert inlet - estimate == pytest.approx(inlet - known[name], rel=1 / 3)

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from propopt import Case, InputError
-from propopt.case.engine import DesignPoint, Turbine
+from propopt.case.engine import DesignPoint, Recuperator, Turbine
 from propopt.physics.atmosphere import ambient, ram
 from propopt.physics.gas import AIR, COMBUSTION, HYDROGEN, anode_gas, depleted_air
-from propopt.physics.sizing import size_turbine_only
+from propopt.physics.sizing import size_reference
 from propopt.physics.turbine import Compressor
 from propopt.plant.engine import sized_engine
 
@@ -33,7 +33,7 @@ def cruise_samples(count):
 
 
 def test_fuel_flow_matches_pycycle():
-    model = size_turbine_only(DesignPoint(aux_power=0), Turbine(), 298.15)
+    model = size_reference(DesignPoint(aux_power=0), Turbine(), 298.15).models["turbine"]
     given = dict.fromkeys(model.inputs, 0.0) | {
         "altitude": PYCYCLE.alt_ft * 0.3048,
         "mach": PYCYCLE.mach,
@@ -116,3 +116,29 @@ def test_pressure_ratio_rises_steadily_along_a_speed_line(speed):
 def test_a_design_that_does_not_close_names_the_cure(changes, cure):
     with pytest.raises(InputError, match=cure):
         sized_engine(Case().replace(changes))
+
+
+def test_a_larger_turbine_is_the_same_one_with_more_flow():
+    engine, given = sized_engine(Case()), cruise_samples(20)
+    flows = "total_hydrogen", "steam", "return_air", "aux_bleed"
+    larger = engine.resized({"turbine_power": 3 * engine.sizes["turbine_power"]}).models["turbine"]
+    scaled = larger(dict(given) | {name: 3 * given[name] for name in flows})
+    for name, values in engine.models["turbine"](given).items():
+        factor = 3 if name in ("shaft_power", "stack_air", "intake_air") else 1
+        np.testing.assert_allclose(scaled[name], factor * values, rtol=1e-8)
+
+
+def test_the_recuperator_saves_the_heat_that_it_moves():
+    """By hand, with the plain cycle's temperatures; its pressure losses give a little back."""
+    plain, recuperated = (
+        size_reference(DesignPoint(), Turbine(), 300.0, fins) for fins in (None, Recuperator())
+    )
+    takeoff = {"altitude": 0, "mach": 0.168, "isa_deviation": 0}
+    before, after = (e.models["turbine"](e.design | takeoff) for e in (plain, recuperated))
+    for outputs in before, after:
+        assert outputs["shaft_power"] == pytest.approx(1415e3)
+        assert outputs["turbine_entry_temperature"] == pytest.approx(1300)
+    cold = before["compressor_temperature"]
+    moved = 0.75 * (before["exhaust_temperature"] - cold) / (1300 - cold)
+    saved = 1 - recuperated.design["total_hydrogen"] / plain.design["total_hydrogen"]
+    assert moved - 0.06 < saved < moved

@@ -311,7 +311,7 @@ class Problem:
         ]
         if self._symbols or self._residuals or self._sense or self._simulated:
             groups.insert(0, (*self._own_part(), None))
-        parts, self._wired, size = [], [], len(ledger.parameters)
+        parts, self._wired, size = list[Part](), [], len(ledger.parameters)
         for part, wiring, copies in groups:
             if wiring is not None:
                 places = size + np.arange(len(part.variables) * wiring.outputs)

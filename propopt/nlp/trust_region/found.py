@@ -190,6 +190,7 @@ class Account:
     def _result(self, status: Status, message: str, point: Point, **known: Any) -> Result:
         solves, seconds = self.stepper.results, time.perf_counter() - self.began
         unknown = ("objective", "violation", "stationarity", "complementarity", "curvature")
+        figures: dict[str, Any] = dict.fromkeys(unknown, np.nan) | known
         return Result(
             status=status,
             message=message,
@@ -204,7 +205,7 @@ class Account:
             calls=self.runs.calls - self.earlier_calls,
             runs=_Datasets({use.simulator.name: use.archive for use in self.layout.uses}),
             **_named(self.layout, point),
-            **dict.fromkeys(unknown, np.nan) | known,
+            **figures,
         )
 
 

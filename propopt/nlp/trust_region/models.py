@@ -183,7 +183,7 @@ def _likeliest(offsets: Floats, changes: Floats, noise: Floats) -> tuple[list[_T
                 amplitude = np.clip(amplitude, noise / share / 1.5, 1.5 * noise / share)
             score = judges * (np.log(amplitude) + near / amplitude**2 / 2)
             score += trial.spreads[-judges:].sum() + (np.log(reach) / _REACH_SPREAD) ** 2 / 2
-            for k in np.flatnonzero((score < least) | (len(best) < noise.size)):
+            for k in np.flatnonzero((score < least) | (len(best) < noise.size)).tolist():
                 best[k], least[k], amplitudes[k], improved = trial, score[k], amplitude[k], True
         reach /= 2
     return [best[k] for k in range(noise.size)], amplitudes

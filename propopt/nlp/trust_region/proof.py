@@ -64,7 +64,9 @@ def settle_doubt(rival: Step, prober: Prober) -> bool:
     cheap = np.array([use.simulator.name in view.settings.cheap for use in view.layout.uses])
     least = np.where(cheap, 0.0, _LEAST_SHARE * doubts.max())
     wanted = []
-    for k in np.flatnonzero(doubts > np.maximum(least, rival.tolerance / 20 / doubts.size)):
+    for k in np.flatnonzero(
+        doubts > np.maximum(least, rival.tolerance / 20 / doubts.size)
+    ).tolist():
         nearest = min(_NEAREST_RUN, max(rival.lengths.max(), view.settings.shortest_step))
         found = prober.most_telling(view, k, outputs[k], rival.modelled[0][k], nearest)
         wanted += [(k, offsets) for offsets in found]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack
 from itertools import count, islice
@@ -35,14 +35,21 @@ class OutOfCalls(Exception):
 
 class Runs:
     """A context that several searches may share. `journal` is a folder, with a file for each
-    simulator. Its runs are given out only when asked for, so a repeat retraces the same path."""
+    simulator. Its runs are given out only when asked for, so a repeat retraces the same path.
+
+    The simulators named in `unrecorded` have no journal, and those in `uncounted` cost no call.
+    """
 
     def __init__(
         self,
         journal: PathLike | None = None,
         executor: Executor | None = None,
         max_calls: float | None = None,
+        *,
+        unrecorded: Collection[str] = (),
+        uncounted: Collection[str] = (),
     ) -> None:
+        self._unrecorded, self._uncounted = unrecorded, uncounted
         self.calls, self.max_calls = 0, max_calls
         self._folder = None if journal is None else Path(journal)
         self._executor = executor
@@ -79,7 +86,7 @@ class Runs:
         archive, rows = self._table(problem, name, inputs)
         new = [archive.find(row) is None for row in rows]
         values = {key: np.asarray(column, dtype=float)[new] for key, column in outputs.items()}
-        good = np.isfinite(list(values.values())).all(axis=0)
+        good = np.asarray(np.isfinite(list(values.values())).all(axis=0))
         if good.size:
             outcome = Outcome(values, ["" if ok else "failed" for ok in good])
             archive.add(rows[new], [(np.arange(good.size), outcome)])
@@ -113,7 +120,7 @@ class Runs:
         for archive, table in tables.items():
             known = [row for rows, _ in pieces[archive] for row in rows]
             unpaid[archive] = np.delete(np.arange(len(table)), known)
-        self._pay(sum(map(len, unpaid.values())))
+        self._pay(sum(len(rows) for a, rows in unpaid.items() if a.name not in self._uncounted))
         parallel = self._executor is not None
         jobs = (
             ((archive, rows), archive.runner, archive.batch(tables[archive][rows]))
@@ -135,7 +142,7 @@ class Runs:
         self.calls += calls
 
     def _recalled(self, archive: Archive, table: Floats) -> list[tuple[Indices, Outcome]]:
-        if self._folder is None:
+        if self._folder is None or archive.name in self._unrecorded:
             return []
         if archive.journal is None:
             self._open(archive, self._folder / _file_name(archive.name))

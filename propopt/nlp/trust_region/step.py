@@ -54,7 +54,7 @@ class StepProblem:
         self._signs = np.where(np.arange(self._giving.size) < every.size, 1.0, -1.0)
         slacks = np.arange(self._giving.size)[:, None]
         if slacks.size:
-            prices = size + 2 * slacks + [0, 1]
+            prices = size + 2 * slacks + np.arange(2)
             parts.append(
                 Part(_slack(), data.graph.variables + slacks, prices, self._giving[:, None])
             )
@@ -84,7 +84,12 @@ class StepProblem:
                     model, use = models[k], layout.uses[k]
                     scale = view.frame.scale[use.inputs][live]
                     cost = stiffness / len(models)
-                    numbers += [model.inputs[live], 1 / scale, [radius[k], cost], model.outputs]
+                    numbers += [
+                        model.inputs[live],
+                        1 / scale,
+                        np.array([radius[k], cost]),
+                        model.outputs,
+                    ]
                     numbers.append(_widened(model, live).ravel())
                     if block.walled:
                         numbers.append(_wall_rows(view.walls[k], model.moving[live]).ravel())

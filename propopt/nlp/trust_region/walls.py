@@ -31,7 +31,7 @@ def walls_between(good: Floats, failed: Floats) -> tuple[Wall, ...]:
     walls: list[Wall] = []
     while len(failed) and len(walls) < MOST_WALLS:
         wall = _along_an_input(good, failed)
-        behind = 0 if wall is None else np.count_nonzero(failed @ wall.normal >= wall.bad)
+        behind = 0 if wall is None else int(np.sum(failed @ wall.normal >= wall.bad))
         if behind < len(failed):
             wall = _oblique(good, failed, behind) or wall
         if wall is None:

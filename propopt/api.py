@@ -20,6 +20,7 @@ from propopt.plant.components.base import Component
 from propopt.plant.quantities import INTERFACES
 from propopt.report.case import differences
 from propopt.report.page import write_report, write_sweep_report
+from propopt.report.trust import REFERENCES
 from propopt.results import archive
 from propopt.results.folder import UNFINISHED_SWEEP, Folder
 from propopt.results.gather import KIND
@@ -147,11 +148,26 @@ def run_into(
             journal.unlink()
     earlier = Earlier(given, None if fresh else last, last_fits, folder.journals)
     study = conduct(case, components, earlier, executor, progress)
-    if last is not None and _has_answer(last) and not _has_answer(study.results):
-        folder = Folder(folder.path / "failed")
-    elif last is not None and study.all_reused and _is_up_to_date(folder, last, study):
+    if last is not None and study.all_reused and _is_up_to_date(folder, last, study):
         return Outcome(study.results, folder.path, tuple(study.reused))
-    write_study(case, components, study, folder, executor or InlineExecutor())
+    return save_study(case, components, study, folder.path, executor)
+
+
+def save_study(
+    case: Case,
+    components: list[Component],
+    study: Study,
+    out: Path,
+    executor: Executor | None,
+    extra: Mapping[str, str] | None = None,
+) -> Outcome:
+    """Write a run's files and the `extra` texts. No answer never replaces an earlier one."""
+    folder = Folder(out)
+    if not _has_answer(study.results):
+        last = folder.stored("results.nc", KIND)
+        if last is not None and _has_answer(last):
+            folder = Folder(out / "failed")
+    write_study(case, components, study, folder, executor or InlineExecutor(), extra)
     return Outcome(study.results, folder.path, tuple(study.reused))
 
 
@@ -217,7 +233,7 @@ def _as_case(case: Case | Location | None) -> Case:
 
 def _has_answer(results: xr.Dataset) -> bool:
     """Of the hybrid engine, where the study has one; a reference alone is no answer."""
-    hybrids = results["status"].drop_sel(configuration="turbine-only", errors="ignore")
+    hybrids = results["status"].drop_sel(configuration=list(REFERENCES), errors="ignore")
     return bool((hybrids if hybrids.size else results["status"]).isin(ANSWERED).any())
 
 

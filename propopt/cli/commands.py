@@ -107,7 +107,7 @@ def report(results: Path, out: Path | None, workers: int | None) -> int:
 
 
 def solvers() -> int:
-    found = nlp.solvers()
+    found = nlp.solvers("all")
     for solver in found:
         state = "works" if solver.available else "unavailable"
         say(f"{solver.name:<20}{state:<13}{solver.version}  {solver.reason}".rstrip())

@@ -12,6 +12,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from propopt.case.advice import mission_notes, mission_warnings
 from propopt.case.case import Case
 from propopt.methods.optimum import NoAnswer
+from propopt.nlp.backends import registry
 from propopt.studies import study
 from surrogatekit.common.errors import InputError, printable
 from surrogatekit.common.worker import WorkerDied
@@ -37,6 +38,8 @@ def chosen_case(
     """
     named: dict[str, Any] = {"preset": preset} if preset else {}
     case = Case.load(path, **named) if path else Case(**named)
+    if settings.get("solvers"):
+        settings["solvers"] = registry.chosen(settings["solvers"])
     changes: dict[str, Any] = {f"study.{k}": v for k, v in settings.items() if v not in (None, [])}
     if mission is not None:
         changes["mission"] = mission.absolute()

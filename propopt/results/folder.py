@@ -66,7 +66,10 @@ class Folder:
             names = [p.relative_to(stage).as_posix() for p in stage.rglob("*") if p.is_file()]
             stale = sorted(set(_OF_A_SWEEP) - set(names)) if whole_sweep else []
             if whole_run:
-                listed = sorted(name for name in names if name not in _OF_A_SWEEP)
+                # A design's case becomes the user's: the next run here may well be of that file.
+                listed = sorted(
+                    n for n in names if n not in _OF_A_SWEEP and not n.endswith(".toml")
+                )
                 stale = sorted(set(self._listed()) - set(names))
                 (stage / _OWN).mkdir(exist_ok=True)
                 (stage / _MANIFEST).write_text(json.dumps(listed, indent=0), encoding="utf-8")

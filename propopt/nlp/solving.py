@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Generator
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -15,14 +17,17 @@ from propopt.nlp.backends.model import Answer, Inexpressible, Model, Unavailable
 from propopt.nlp.problem import checks
 from propopt.nlp.problem.arguments import TIME_LIMIT, checked, checked_time_limit
 from propopt.nlp.problem.graph import TURNS
-from propopt.nlp.problem.instance import FEASIBLE, Instance, directions
+from propopt.nlp.problem.instance import FEASIBLE, Instance
 from propopt.nlp.problem.kernel import Floats
+from propopt.nlp.problem.ledger import Ledger
 from propopt.nlp.problem.problem import Problem
 from propopt.nlp.problem.result import Point, Result
-from propopt.nlp.verification.feasibility import least_violation
-from propopt.nlp.verification.verdict import Verdict, check_feasibility, verify
+from propopt.nlp.restarts import FAR, Attempt, rank, restarts, singularity
+from propopt.nlp.verification.feasibility import LeastViolation, least_violation
+from propopt.nlp.verification.optimality import verify
+from propopt.nlp.verification.verdict import Verdict, check_feasibility
 
-_RESTARTS = 2
+_RESTARTS = 7
 _GRACE = 0.5  # Seconds in which a solver at its limit may still hand over its last point.
 
 
@@ -79,7 +84,9 @@ class Run:
         version = ""
         try:
             version = self.backend.version()
-            verdict = self._verdict(instance, instance.start if start is None else start)
+            verdict = self._verdict(
+                instance, instance.start if start is None else start, problem._ledger
+            )
         except (Unavailable, Inexpressible) as reason:
             if isinstance(reason, Inexpressible) and not self.lenient:
                 raise
@@ -115,18 +122,34 @@ class Run:
             version=", ".join(filter(None, [*(a.version for a in answers[:1]), version])),
             log="\n".join(answer.log for answer in answers),
             _point=point,
+            _gap=verdict.gap,
         )
 
-    def _verdict(self, instance: Instance, start: Floats) -> Verdict:
+    def _verdict(self, instance: Instance, start: Floats, ledger: Ledger) -> Verdict:
         with TURNS.lock:
-            lengths = instance.typical
-        verdict = self._attempt(instance, start, lengths)
-        if not self.verify:
+            first = Attempt(instance, start, instance.typical)
+        verdict = self._attempt(instance, first)
+        if not self.verify or verdict.status == "optimal":
             return verdict
-        solvable = cache(partial(self._is_solvable, instance, verdict.point.x))
-        # Far from feasible, asking whether anything is feasible is cheaper than trying again.
-        if not (verdict.violation > 1e-3 and solvable() is False):
-            verdict = self._restart(instance, start, verdict)
+        search = cache(partial(self._least_violation, instance, verdict.point.x))
+
+        def solvable() -> bool | None:
+            return None if (found := search()) is None else found.feasible
+
+        def feasible_point() -> Floats | None:
+            return found.point.x if (found := search()) and found.feasible else None
+
+        # Native options, such as an iteration limit, are left to mean what they say. And far from
+        # feasible, asking whether anything is feasible is cheaper than trying again.
+        hopeless = self.options or self._answers[-1].point is None
+        if not (hopeless or (verdict.violation > FAR and solvable() is False)):
+            verdict = self._restart(
+                first, verdict, restarts(first, verdict, ledger, feasible_point)
+            )
+        if verdict.status != "optimal":
+            with TURNS.lock:
+                if fault := singularity(instance, verdict.point.x, ledger):
+                    verdict = replace(verdict, aside=f" At that point, {fault}.")
         if verdict.status != "failed" or verdict.violation <= FEASIBLE or not instance.graph.rows:
             return verdict
         if solvable() is False:
@@ -134,42 +157,49 @@ class Run:
                 "Infeasible: from several starts the violation falls only to a verified local "
                 "minimum above zero; nlp.diagnose names the conflict."
             )
-            return replace(verdict, status="infeasible", reason=reason)
+            return replace(verdict, status="infeasible", reason=reason, aside="")
         known = "do exist" if solvable() else "may or may not exist"
-        return replace(verdict, aside=f" Points that meet the limits {known}.")
+        return replace(verdict, aside=f"{verdict.aside} Points that meet the limits {known}.")
 
-    def _restart(self, instance: Instance, start: Floats, best: Verdict) -> Verdict:
-        """Go on from the returned point, scaled there: scales from the start can be far out."""
-        latest = best
-        # Native options, such as an iteration limit, are left to mean what they say.
-        for _ in range(0 if self.options else _RESTARTS):
-            x = latest.point.x
-            if latest.status == "optimal" or not np.isfinite(latest.objective):
+    def _restart(
+        self, first: Attempt, best: Verdict, attempts: Generator[Attempt, Verdict, None]
+    ) -> Verdict:
+        latest: Any = None
+        moved, notes = _has_moved(first, best), {}
+        for _ in range(_RESTARTS):
+            if best.status == "optimal" or self._remaining() < self.time_limit / 5:
                 break
-            if self._remaining() < self.time_limit / 2:
+            try:
+                with TURNS.lock:
+                    attempt = attempts.send(latest)
+            except StopIteration:
                 break
-            lengths = instance.magnitudes(x)
-            if latest.lengths is not None:
-                lengths = np.maximum(lengths, latest.lengths)
-            if latest.status == "failed" and np.allclose(x, start, rtol=1e-12, atol=0):
-                # It never left the start, where the Jacobian is probably singular.
-                x = instance.step(x, 1e-2 * directions(x.size)[1] * lengths)
-            latest = self._attempt(instance, x, lengths)
-            best = min(best, latest, key=_rank)
-            if np.array_equal(x, latest.point.x):
+            if self._remaining() <= 0:
                 break
+            latest = self._attempt(first.instance, attempt)
+            notes[attempt.note] = None
+            # A solver that only ever hands back its start earns nothing by the starts we choose.
+            moved = moved or _has_moved(attempt, latest)
+            if moved and rank(latest) < rank(best):
+                best = replace(latest, aside="".join(f" {note}" for note in notes if note))
         return best
 
     def _remaining(self) -> float:
         return self.time_limit - self._checking - sum(a.seconds or 0.0 for a in self._answers)
 
-    def _attempt(self, instance: Instance, start: Floats, lengths: Floats) -> Verdict:
+    def _attempt(self, instance: Instance, attempt: Attempt) -> Verdict:
         with TURNS.lock:
-            model = scaled_model(instance, start, lengths, by_range=self.backend.scales_by_range)
+            model = scaled_model(
+                attempt.instance,
+                attempt.start,
+                attempt.lengths,
+                by_range=self.backend.scales_by_range,
+                largest_f_scale=attempt.largest_f_scale,
+            )
             model._quiet = not self.verify
             if self.warm is not None and not self._answers:
                 known = map(np.nan_to_num, (self.warm.multipliers, self.warm.bound_multipliers))
-                model._warm = Point(start, *known)
+                model._warm = Point(attempt.start, *known)
             # IPOPT copes with repeated rows up to a point, which spares inner loops the search.
             if self.verify or self.name != "casadi-ipopt" or model.equalities > model.start.size:
                 model._drop_repeated_equalities()
@@ -182,7 +212,7 @@ class Run:
         with TURNS.lock:
             point = model._restore(answer)
             verdict = (
-                verify(instance, point.x, self._remaining())
+                verify(instance, point.x[: instance.start.size], self._remaining())
                 if self.verify
                 else check_feasibility(instance, point)
             )
@@ -206,20 +236,19 @@ class Run:
             return replace(answer, point=None, claim=claim)
         return answer
 
-    def _is_solvable(self, instance: Instance, x: Floats) -> bool | None:
+    def _least_violation(self, instance: Instance, x: Floats) -> LeastViolation | None:
         if self._remaining() <= 0:
             return None
         began = time.perf_counter()
         with TURNS.lock:
-            feasible = least_violation(instance, x, self._remaining()).feasible
+            found = least_violation(instance, x, self._remaining())
         self._checking += time.perf_counter() - began
-        return feasible
+        return found
 
 
-def _rank(verdict: Verdict) -> tuple[int, float]:
-    if verdict.status == "failed":
-        return 2, np.nan_to_num(verdict.violation, nan=np.inf)
-    return int(verdict.status != "optimal"), verdict.objective
+def _has_moved(attempt: Attempt, verdict: Verdict) -> bool:
+    x = verdict.point.x
+    return not np.allclose(x, attempt.start[: x.size], rtol=1e-14, atol=0)
 
 
 def _nowhere(instance: Instance) -> Point:

@@ -164,7 +164,12 @@ class Model:
 
 
 def scaled_model(
-    instance: Instance, start: Floats, lengths: Floats, *, by_range: bool = False
+    instance: Instance,
+    start: Floats,
+    lengths: Floats,
+    *,
+    by_range: bool = False,
+    largest_f_scale: float = np.inf,
 ) -> Model:
     """The model with variables scaled by `lengths`, and functions by their change over those."""
     f_scale, g_scale = instance.f_scale, instance.g_scale
@@ -175,7 +180,7 @@ def scaled_model(
     if by_range:
         half_range = np.where(instance.free, (instance.upper - instance.lower) / 2, np.inf)
         lengths = np.minimum(lengths, half_range)
-    return Model(instance, start, lengths, g_scale, f_scale)
+    return Model(instance, start, lengths, g_scale, min(f_scale, largest_f_scale))
 
 
 def _numbered(pattern: sparse.csc_array) -> sparse.csc_array:

@@ -102,25 +102,6 @@ def scalar_expression(field: str, value: Any) -> ca.SX:
     return expression
 
 
-def residual(name: str, relation: ca.SX) -> tuple[ca.SX, bool]:
-    """lhs - rhs of `lhs <= rhs` or `lhs == rhs`, and whether it is an equality."""
-    if relation.is_constant() and float(relation) in (0.0, 1.0):
-        # CasADi has already decided it, as it does x**2 >= 0.
-        return 1 - 2 * relation, False
-    if relation.is_op(ca.OP_LE) and (
-        _is(relation.dep(0), -math.inf) or _is(relation.dep(1), math.inf)
-    ):
-        return ca.SX(-1), False
-    if relation.is_op(ca.OP_LE) or relation.is_op(ca.OP_EQ):
-        return relation.dep(0) - relation.dep(1), relation.is_op(ca.OP_EQ)
-    fault = "is a strict inequality" if relation.is_op(ca.OP_LT) else "is not a relation"
-    raise InputError(f'Constraint "{name}" {fault}. Write it with one of ==, <= and >=.')
-
-
-def _is(expression: ca.SX, value: float) -> bool:
-    return expression.is_constant() and float(expression) == value
-
-
 def by_name(field: str, given: Any) -> Mapping[str, Any]:
     if given is None:
         return {}

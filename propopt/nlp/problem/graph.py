@@ -153,6 +153,24 @@ class Graph:
         return Call(ca.Function("hessian", inputs, [self._matrix(pieces, self._x_scale)]))
 
     @cached_property
+    def hessian_product(self) -> Call:
+        """(z, q, multipliers, vector) -> the Lagrangian's Hessian times the vector."""
+        multipliers, vector = ca.MX.sym("multipliers", self.rows), ca.MX.sym("v", self.variables)
+        pieces = []
+        for part in self.parts:
+            if part.variables.size:
+                (entries,) = self._map(
+                    part,
+                    part.kernel.hessian_product,
+                    self._f_weight * float(part.in_objective),
+                    _gather(multipliers * self._g_weight, part.rows),
+                    _gather(vector * self._x_scale, part.variables),
+                )
+                pieces.append((part.variables, entries))
+        product = _scatter(pieces, self.variables) * self._x_scale
+        return Call(ca.Function("product", [self._z, self._q, multipliers, vector], [product]))
+
+    @cached_property
     def jacobian_pattern(self) -> sparse.csc_array:
         return _pattern(self.jacobian.function.sparsity_out(1))
 

@@ -18,6 +18,15 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
+# Operations that change formula where an expression changes sign; see kinks.py.
+CORNERS = frozenset({ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN})
+JUMPS = frozenset({ca.OP_LT, ca.OP_LE, ca.OP_SIGN})
+# A call, as to an interpolant, may hide any of those.
+_ROUGH = frozenset(
+    {ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD, ca.OP_REMAINDER, ca.OP_COPYSIGN, ca.OP_CALL}
+    | {ca.OP_EQ, ca.OP_NE}
+)
+
 
 class Kernel:
     """(x, p) -> (f, g), with derivatives that are generated when first asked for."""
@@ -61,6 +70,32 @@ class Kernel:
         weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("multipliers", g.numel())
         hessian, _ = ca.hessian(weight * f + ca.dot(multipliers, g), x)
         return ca.Function("hessian", [x, p, weight, multipliers], [ca.triu(hessian)])
+
+    @cached_property
+    def hessian_product(self) -> ca.Function:
+        """That Hessian times a vector, which is far more exact than a product with its entries."""
+        x, p, f, g = self._expressions
+        weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("multipliers", g.numel())
+        vector = ca.SX.sym("vector", x.numel())
+        product = ca.jtimes(ca.gradient(weight * f + ca.dot(multipliers, g), x), x, vector)
+        return ca.Function("product", [x, p, weight, multipliers, vector], [ca.densify(product)])
+
+    @cached_property
+    def switch_operations(self) -> list[int]:
+        """Its corners and jumps in order; none if a call keeps us from rewriting it."""
+        switches = [op for op in self._unsmooth if op in CORNERS | JUMPS]
+        return [] if ca.OP_CALL in self._unsmooth else switches
+
+    @cached_property
+    def is_rough(self) -> bool:
+        """Whether it may have kinks or jumps that only trial can find."""
+        return not _ROUGH.isdisjoint(self._unsmooth)
+
+    @cached_property
+    def _unsmooth(self) -> list[int]:
+        wanted, function = CORNERS | JUMPS | _ROUGH, self.values
+        operations = map(function.instruction_id, range(function.n_instructions()))
+        return [op for op in operations if op in wanted]
 
     @cached_property
     def nonlinear_rows(self) -> Mask:

@@ -76,10 +76,10 @@ class Curvature:
         return self._factors.solve(np.append(vector, np.zeros(self._border)))[: self._size]
 
 
-def curves_downwards(
+def downward_direction(
     hessian: sparse.csr_array, normals: sparse.csr_array, binds: Mask, deadline: float
-) -> bool | None:
-    """Whether some allowed direction has negative curvature; None if the search gives up.
+) -> Floats | None:
+    """An allowed direction of negative curvature: zero if there is none, None on giving up.
 
     Limits that touch without binding may be left but not crossed, so this is a test of
     copositivity. The worst allowed direction is the lowest eigenvector of some face of that cone
@@ -94,13 +94,15 @@ def curves_downwards(
         curvature = Curvature(hessian, normals[held])
         if not curvature.negative:
             continue
-        crossing = np.where(held, 0.0, normals @ curvature.weakest()[1])
-        if min(crossing.max(initial=0.0), -crossing.min(initial=0.0)) < _ALONG:
-            return True
+        direction = curvature.weakest()[1]
+        crossing = np.where(held, 0.0, normals @ direction)
+        for sign in (1.0, -1.0):
+            if np.all(sign * crossing < _ALONG):
+                return sign * direction
         for row in np.flatnonzero(np.abs(crossing) >= _ALONG):
             face = held.copy()
             face[row] = True
             if (key := np.packbits(face).tobytes()) not in seen:
                 seen.add(key)
                 pending.append(face)
-    return False
+    return np.zeros(hessian.shape[0])

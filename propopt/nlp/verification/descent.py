@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,31 +17,40 @@ from propopt.nlp.problem.result import Point
 _OPTIONS = {"max_iter": 100, "mu_init": 1e-3, "tol": 1e-10}
 
 
-def finds_better(
+def feasible_change(instance: Instance, point: Point) -> Callable[[Floats], float]:
+    """The objective's change from this point to another; infinite if that is less feasible."""
+    f, g = instance.values(point.x)
+    allowed = np.maximum(instance.excess(g), 1e-9 * instance.row_sizes(point.x, g))
+
+    def change(y: Floats) -> float:
+        f_there, g_there = instance.values(y)
+        excess = instance.excess(g_there)
+        # What a point's own violation could have bought does not count.
+        bought = 2 * float(np.abs(point.multipliers) @ excess)
+        return f_there + bought - f if np.all(excess <= allowed) else np.inf
+
+    return change
+
+
+def better_point(
     instance: Instance,
     point: Point,
     reach: Floats,
     starts: Sequence[Floats],
     margin: float,
     deadline: float,
-) -> bool:
-    """Whether a point within `reach` of this one beats it by `margin`.
+) -> Floats | None:
+    """A point within `reach` of this one that beats it by `margin`, if one is found.
 
     IPOPT only proposes points: each is judged by our own evaluation.
     """
-    x = point.x
-    f, g = instance.values(x)
-    allowed = np.maximum(instance.excess(g), 1e-9 * instance.row_sizes(x, g))
+    x, change = point.x, feasible_change(instance, point)
 
     def is_better(y: Floats) -> bool:
-        f_there, g_there = instance.values(y)
-        excess = instance.excess(g_there)
-        # What a point's own violation could have bought does not count.
-        bought = 2 * np.abs(point.multipliers) @ excess
-        return bool(np.all(excess <= allowed) and f_there + bought < f - margin)
+        return change(y) < -margin
 
-    if any(map(is_better, starts)):
-        return True
+    for start in filter(is_better, starts):
+        return start
     box = replace(
         instance,
         lower=instance.clip(x - reach),
@@ -54,10 +63,10 @@ def finds_better(
     for start in (*starts, *(box.step(x, 0.7 * move * reach) for move in directions(x.size))):
         if (remaining := deadline - time.monotonic()) <= 0:
             break
-        model = scaled_model(box, box.clip(start), lengths)
+        model = scaled_model(box, box.clip(start), lengths, largest_f_scale=1e8 * margin or np.inf)
         model._quiet = True
         model._drop_repeated_equalities()
         answer = CasadiIpopt().prepare(model, _OPTIONS, remaining)()
-        if is_better(model._restore(answer).x):
-            return True
-    return False
+        if is_better(found := model._restore(answer).x):
+            return found
+    return None

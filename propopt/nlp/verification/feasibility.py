@@ -16,7 +16,8 @@ from propopt.nlp.problem.instance import FEASIBLE, Instance, directions
 from propopt.nlp.problem.kernel import Floats, Indices, Kernel
 from propopt.nlp.problem.result import Point
 from propopt.nlp.problem.starts import scattered_starts
-from propopt.nlp.verification.verdict import check_feasibility, verify
+from propopt.nlp.verification.optimality import verify
+from propopt.nlp.verification.verdict import check_feasibility
 
 _OPTIONS = {"max_iter": 400, "tol": 1e-10, "mu_init": 0.1} | {
     f"warm_start_{push}": 1e-2
@@ -77,7 +78,9 @@ def least_violation(
         if violation(x) <= FEASIBLE:
             return outcome(True, x)
         verdict = verify(elastic.instance, elastic.lift(x), deadline - time.monotonic())
-        if verdict.status == "optimal" and 1e-3 * least < verdict.objective <= 1.001 * least:
+        # A total that is only the search's own inaccuracy proves nothing.
+        proven = max(1e-3 * least, 1e-2 * FEASIBLE) < verdict.objective <= 1.001 * least
+        if verdict.status == "optimal" and proven:
             proof = Point(x, verdict.point.multipliers, verdict.point.bound_multipliers[:size])
             return LeastViolation(False, proof, elastic.weights)
     return outcome(None, ranked[0])

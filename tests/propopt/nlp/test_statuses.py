@@ -23,10 +23,9 @@ def test_not_a_number(solver, build):
     assert nlp.solve(build("sqrt(x1)", [-2], lower=-3, upper=-1), solver).status == "failed"
 
 
-def test_saddle(solver, build):
+def test_a_restart_leaves_a_saddle(solver, build):
     result = nlp.solve(build("x1*x2", [0, 0], lower=-1, upper=1), solver)
-    assert result.status == "feasible"
-    assert "saddle" in result.message
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-1))
 
 
 def test_repeated_equality(solver, build):

@@ -16,6 +16,7 @@ from propopt.physics.balances import Balances, State, Values
 from propopt.physics.fuel_cell import FuelCell
 from propopt.physics.gas import (
     AIR,
+    COMBUSTION,
     FARADAY,
     HEATING_VALUE,
     HYDROGEN,
@@ -39,6 +40,8 @@ from propopt.physics.turbine import (
     nozzle_flux_squared,
 )
 from surrogatekit.common.errors import InputError
+
+_USUAL_INLET = 1073.0  # K, the hottest at which stacks are run
 
 
 class DesignError(InputError):
@@ -77,9 +80,8 @@ def size_hybrid(
     tank_temperature: float,
 ) -> Engine:
     compressed = _compressors(design, turbine)[-1]
-    stack_model = FuelCell(stack).balances()
     pressure = compressed.pressure * (1 - air_fins.design_pressure_loss)
-    point = _stack_design(design, stack_model, pressure, efficiency)
+    point = _stack_design(design, stack, pressure, efficiency)
     point |= {
         "compressor_temperature": compressed.temperature,
         "compressor_pressure": compressed.pressure,
@@ -166,9 +168,13 @@ def _single(model: Balances, given: Values) -> dict[str, float]:
 
 
 def _stack_design(
-    design: DesignPoint, model: Balances, pressure: float, efficiency: float
+    design: DesignPoint, stack: Stack, pressure: float, efficiency: float
 ) -> dict[str, float]:
-    """The power and utilisations fix the flows; the inlet temperature has to give the current."""
+    """The power and utilisations fix the flows; the inlet temperature has to give the current.
+
+    Heat does not lower a contact resistance, so none is made up for beyond _USUAL_INLET. The
+    stack then falls short of this point, which still sizes the other parts.
+    """
     power = design.motor_share * design.power / efficiency + design.aux_power
     reacted = power / (2 * FARADAY * design.cell_voltage)
     point = {
@@ -178,22 +184,39 @@ def _stack_design(
         "stack_air": reacted / 2 / design.air_utilisation / AIR.moles["O2"] * AIR.mass_flow,
         "steam": reacted * STEAM.mass_flow,
     }
-    low, high = 700.0, 1400.0
+    inlet = _inlet_temperature(stack, point, power)
+    if stack.contact_resistance and inlet > _USUAL_INLET:
+        ideal = stack.model_copy(update={"contact_resistance": 0.0})
+        inlet = min(inlet, max(_inlet_temperature(ideal, point, power), _USUAL_INLET))
+    if not np.isfinite(inlet):
+        raise DesignError(
+            f"design: no inlet temperature from 700 to 1400 K makes the stack give the "
+            f"{power / 1e3:.0f} kW of the design point. {'Raise' if inlet > 0 else 'Lower'} "
+            "stack.cells, or change design.motor_share or design.cell_voltage."
+        )
+    feed = HYDROGEN.flowing(point["stack_hydrogen"]) + AIR.flowing(point["stack_air"])
+    products = feed + COMBUSTION.times(reacted)
+    return point | {
+        "stack_power": power,
+        "stack_inlet_temperature": inlet,
+        "stack_outlet_temperature": products.temperature(feed.enthalpy(inlet) - power, inlet),
+        "return_hydrogen": point["stack_hydrogen"] - reacted * HYDROGEN.mass_flow,
+        "return_air": point["stack_air"] - reacted * (STEAM.mass_flow - HYDROGEN.mass_flow),
+    }
+
+
+def _inlet_temperature(stack: Stack, point: Values, power: float) -> float:
+    """At which the stack gives `power`; infinite, with its sign, outside 700 to 1400 K."""
+    model, low, high = FuelCell(stack).balances(), 700.0, 1400.0
     for _ in range(4):  # each pass narrows the bracket twenty times; interpolation ends it
         grid = np.linspace(low, high, 21)
-        powers = model(point | {"stack_inlet_temperature": grid})["stack_power"]
+        powers = model({**point, "stack_inlet_temperature": grid})["stack_power"]
         crossing = np.flatnonzero((powers[:-1] < power) & (powers[1:] >= power))
         if not crossing.size:
-            cure = "Lower" if powers[0] >= power else "Raise"
-            raise DesignError(
-                f"design: no inlet temperature from 700 to 1400 K makes the stack give the "
-                f"{power / 1e3:.0f} kW of the design point. {cure} stack.cells, or change "
-                "design.motor_share or design.cell_voltage."
-            )
+            return -np.inf if powers[0] >= power else np.inf
         bracket = slice(crossing[0], crossing[0] + 2)
         low, high = grid[bracket]
-    point["stack_inlet_temperature"] = float(np.interp(power, powers[bracket], grid[bracket]))
-    return point | _single(model, point)
+    return float(np.interp(power, powers[bracket], grid[bracket]))
 
 
 def _size_core(

@@ -4,11 +4,11 @@ import numpy as np
 
 from propopt.case.case import Case
 from propopt.case.flights.air import power_lapse
+from propopt.case.history import MOST_PHASES
 
 # How far the engine's limits let it go beyond its design point's power, for the air that it is in.
 _HEADROOM = 1.15
 _FAR = 0.6, 1.25  # the design power that suits the mission, over the case's
-_MANY_POINTS = 30
 
 
 def mission_notes(case: Case) -> list[str]:
@@ -23,7 +23,7 @@ def mission_notes(case: Case) -> list[str]:
             f"which changes the fuel by an estimated {case.flight.error:.2%} at most. "
             "study.condense = false solves every row.".replace("%", " %")
         )
-    elif points > _MANY_POINTS and case.study.condense == "auto" and reading.is_list_of_phases:
+    elif points > MOST_PHASES and case.study.condense == "auto" and reading.is_list_of_phases:
         notes.append(
             f"Each of the {points} named phases is solved. study.condense = true merges those "
             "that are alike, which is faster."

@@ -43,7 +43,3 @@ def checked(points: tuple[FlightPoint, ...]) -> tuple[FlightPoint, ...]:
     if count > 1:
         raise ValueError(f'{count} flight points have the name "{name}". Give each its own.')
     return points
-
-
-def read_mission(path: Path) -> Path:
-    return path.absolute()

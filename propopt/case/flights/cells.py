@@ -85,9 +85,14 @@ def _cell(quantity: str, kind: Kind, text: str, heading_unit: str) -> tuple[floa
     fitting = {"altitude": "FL", "isa_deviation": "ISA", "mach": "M"}.get(quantity)
     if not found or prefix not in ("", fitting):
         raise InputError("Give a number.")
-    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", found["number"]):
+    is_grouped = re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", found["number"])
+    # Nobody gives an altitude to a thousandth of a foot.
+    if is_grouped and kind.spellings.get(letters(found["unit"] or heading_unit)) == "ft":
+        number = float(found["number"].replace(",", ""))
+    elif is_grouped:
         raise InputError("That comma could be a decimal mark. Write the number without it.")
-    number = float(found["number"].replace(",", "."))
+    else:
+        number = float(found["number"].replace(",", "."))
     unit = found["unit"] or {"FL": "FL", "ISA": heading_unit or "K", "M": "-"}.get(prefix)
     if unit is None:
         return number, True
@@ -102,7 +107,7 @@ def _seconds(clock: re.Match[str], heading_unit: str) -> float:
         first = first % 12 + (12 if clock["half"].upper() == "PM" else 0)
     if clock["third"] or clock["date"] or clock["half"]:
         seconds = 3600 * first + 60 * second + float((clock["third"] or "0").replace(",", "."))
-    elif scale := _TWO_PARTS.get(letters(heading_unit)):
+    elif scale := _TWO_PARTS.get(letters(heading_unit), 0 if clock["second"].isdigit() else 60):
         seconds = scale * (first + second / 60)
     else:
         raise InputError(

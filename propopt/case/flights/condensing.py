@@ -14,21 +14,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from propopt.case.flights.air import power_lapse
-from propopt.case.history import Column, History
+from propopt.case.history import MOST_PHASES, Column, History
 
 Rows = NDArray[np.intp]
 
 # Load is power over what the flight's hardest row would be in the same air. The slope of fuel flow
 # against load changes by _BEND / (load + _KNEE) for a unit of load...
-_BEND, _KNEE = 0.2, 0.05
-# ...and drops to nothing at idle, which lies somewhere below this load.
-_HIGHEST_IDLE = 0.15
+_BEND, _KNEE = 0.4, 0.05
+# ...and by _IDLE_BEND more at low loads, where the engine reaches idle or shuts its burner.
+_IDLE_BEND, _HIGHEST_IDLE = 6.0, 0.3
 # Second derivatives of the fuel flow at full load, in SI.
-_BENDS = {"altitude": 0.1 / 1e4**2, "mach": 0.5, "isa_deviation": 0.2 / 100**2}
+_BENDS = {"altitude": 0.25 / 1e4**2, "mach": 0.5, "isa_deviation": 0.2 / 100**2}
 _IDLE_FUEL = 0.08  # over that at full load
 
 _PEAK_SHARE = 0.1  # of the tolerance, for each of the peaks
-_MOST_PHASES = 30  # beyond these, names are labels of rows
 _MOST_PIECES = 1000
 _MOST_POINTS = 200  # to reach the tolerance with; beyond them, each has to earn its place
 _WORTH_A_POINT = 0.02  # of the tolerance
@@ -44,7 +43,7 @@ class Stretches:
 def condense(rows: History, tolerance: float) -> Stretches:
     gaps = _Gaps(rows)
     phases = rows.phase_starts()
-    fixed = {0, len(rows), *(phases.tolist() if len(phases) <= _MOST_PHASES else ())}
+    fixed = {0, len(rows), *(phases.tolist() if len(phases) <= MOST_PHASES else ())}
     peaks: dict[int, int] = {}
     spent, whole = 0.0, []
     for peak in gaps.peaks():
@@ -113,7 +112,7 @@ def _bent(state: Column) -> Column:
     running = np.maximum(load, 0)
     bend = _BEND * ((running + _KNEE) * np.log1p(running / _KNEE) - running)
     idling = np.minimum(running, _HIGHEST_IDLE)
-    idle = idling * (running - idling / 2) / _HIGHEST_IDLE
+    idle = _IDLE_BEND * idling * (running - idling / 2)
     return np.asarray(lapse * (bend + idle) + (state[2:] ** 2).sum(axis=0))
 
 

@@ -17,7 +17,7 @@ from surrogatekit.common.units import convert
 
 _MISSING = {
     "time": 'the time is missing. Add "duration (s)", or time stamps as "time (s)".',
-    "altitude": '"altitude" is missing. Add "altitude (ft)" or "flight level".',
+    "altitude": '"altitude" is missing. Add "altitude (ft)" or "FL"; for a climb, its mean.',
     "speed": '"mach" is missing. Add it, or an airspeed: "TAS (kt)", "EAS (kt)" or "CAS (kt)".',
     "power": '"power" is missing. Add "power (kW)", the shaft power of one engine.',
 }
@@ -123,17 +123,24 @@ def _known(table: xr.Dataset, columns: list[str]) -> dict[str, list[Match]]:
     for quantity, (kind, headings, symbols) in QUANTITIES.items():
         ours = [*headings.split(), *symbols.split()]
         for column in columns:
-            own = _plain_unit(table[column].attrs.get("units", ""), kind)
-            for spelling, suffix in _readings(column, kind):
-                unit = own or suffix or implied.get(spelling, "")
-                if spelling in ours and (
-                    spelling in headings.split() or _could_be(table[column], unit, kind)
+            name, stated = _with_kind_of_speed(column, table[column].attrs.get("units", ""))
+            for spelling, suffix in _readings(name, kind):
+                unit = _plain_unit(stated, kind) or suffix or implied.get(spelling, "")
+                if spelling in headings.split() or (
+                    spelling in symbols.split() and _could_be(table[column], unit, kind)
                 ):
-                    if quantity != "mach" or len(spelling) > 2 or not _has_dimension(unit):
-                        match = Match(column, unit, spelling, ours.index(spelling))
-                        known.setdefault(quantity, []).append(match)
+                    match = Match(column, unit, spelling, ours.index(spelling))
+                    known.setdefault(quantity, []).append(match)
                     break
     return {q: sorted(found, key=lambda match: match.rank) for q, found in known.items()}
+
+
+def _with_kind_of_speed(column: str, unit: str) -> tuple[str, str]:
+    """In "speed (KIAS)" or "airspeed (kt, CAS)", the unit says which airspeed it is."""
+    found = re.fullmatch(
+        r"(?:airspeed|speed|velocity|v)(\w*?)(k?[tcie]as)(\w*)", letters(column + unit)
+    )
+    return (found[2], found[1] or found[3]) if found else (column, unit)
 
 
 def _readings(column: str, kind: Kind) -> list[tuple[str, str]]:
@@ -168,11 +175,7 @@ def _is_of_kind(unit: str, kind: Kind) -> bool:
 
 def _could_be(column: xr.DataArray, unit: str, kind: Kind) -> bool:
     is_clock = kind is spellings.TIME and re.search(r"\d:\d\d", str(column.values[-1]))
-    return bool(is_clock) or _is_of_kind(unit, kind)
-
-
-def _has_dimension(unit: str) -> bool:
-    return bool(unit) and not _is_of_kind(unit, spellings.NUMBER)
+    return bool(is_clock) or _is_of_kind(unit, kind) or (kind is spellings.NUMBER and not unit)
 
 
 def _same_unit(first: str, second: str) -> bool:

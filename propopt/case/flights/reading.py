@@ -17,7 +17,7 @@ from propopt.case.flights.cells import numbers
 from propopt.case.flights.headings import Headings, Match, find_column, mapping_example, understand
 from propopt.case.flights.spellings import GROUPS, QUANTITIES
 from propopt.case.flights.timing import Timing, timing
-from propopt.case.history import STATE, Column, History
+from propopt.case.history import MOST_PHASES, STATE, Column, History
 from propopt.case.mission import LONGEST_NAME, FlightPoint
 from propopt.case.tables import read_table
 from surrogatekit.common.errors import InputError, quoted, suggest
@@ -41,9 +41,11 @@ class Reading:
 
     @property
     def is_list_of_phases(self) -> bool:
-        """Each row has a duration and a name of its own."""
+        """Each row has a duration and a name of its own, which is more than its number."""
         phase = self.rows.phase
-        return not self.is_stamped and all(phase) and len(set(phase)) == len(phase)
+        if self.is_stamped or not all(phase) or len(set(phase)) < len(phase):
+            return False
+        return len(phase) <= MOST_PHASES or self.chosen["name"].spelling == "name"
 
 
 def read_flight(path: Path, names: Mapping[str, str], *, spare_names: bool = False) -> Reading:

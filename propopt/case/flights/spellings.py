@@ -92,7 +92,9 @@ QUANTITIES = {
         "altitudemsl altmsl geoaltitude gpsaltitude gpsalt altgps",
         "h hp zp height",
     ),
-    "mach": Quantity(NUMBER, "mach machnumber machno flightmach flightmachnumber fltcondm mn ma m"),
+    "mach": Quantity(
+        NUMBER, "mach machnumber machno flightmach flightmachnumber fltcondm", "mn ma m"
+    ),
     "true_airspeed": Quantity(
         SPEED,
         "trueairspeed airspeedtrue tas ktas vtas vtrue utrue fltcondutrue velocity airspeed "

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from propopt.case.flights.headings import Match, mapping_example
-from propopt.case.history import Column
+from propopt.case.history import MOST_PHASES, Column
 from surrogatekit.common.errors import InputError
 
 _ROUNDING = 1e-9  # of the flight's time: phases that a solver joined overlap by about this
-_LONGEST_LIST = 30
 
 
 @dataclass
@@ -71,7 +70,7 @@ def _from_stamps(stamps: Column, match: Match, phase: NDArray[Any]) -> Timing:
     if not steps.any():
         raise InputError(f'"{match.column}" never advances. Give two time stamps, or durations.')
     # People head a short list of durations "time", too. Stamps would start at zero, or by a clock.
-    is_list = len(rows) <= _LONGEST_LIST and (new_phase.all() or not any(names))
+    is_list = len(rows) <= MOST_PHASES and (new_phase.all() or not any(names))
     if match.spelling in ("time", "t", "flighttime") and is_list and 0 < times[0] <= 3600:
         raise InputError(_stamps_or_durations(match))
     elapsed = np.full(len(stamps), np.nan)

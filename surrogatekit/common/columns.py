@@ -174,7 +174,7 @@ def _spellings(heading: str) -> tuple[str, str]:
 
 
 def _paired_by_index(
-    found: dict[str, Any], table: Mapping[str, Any], source: str
+    found: dict[str, Any], table: Mapping[Any, Any], source: str
 ) -> dict[str, Any]:
     """Put Series on one index, in the order that a DataFrame of the whole table would have."""
     series = {name: column for name, column in found.items() if isinstance(column, pd.Series)}

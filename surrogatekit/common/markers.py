@@ -7,8 +7,9 @@ import numpy as np
 _NINES = re.compile(r"-?9{3,}(?:\.9+|\.25)?|-99?(?:\.9+)?")
 _HUGE = 1e30
 _FAR = 3
+_COUNTER_ROWS_CHECKED = 10_000
 _COUNTER = re.compile(
-    r"(?i)(?:|#|nr?\.?\s?[o°]\.?|nr\.?|i|idx|index|unnamed: 0|column_1|level_0"
+    r"(?i)(?:|#|nr?\.?\s?[o°]\.?|nr\.?|(?-i:i)|idx|index|unnamed: 0|column_1|level_0"
     r"|(?:.*[ _.-])?id|(?:run|case|row|sample|point|eval(?:uation)?|trial|test|design"
     r"|exp(?:eriment)?|iter(?:ation)?|record|scan|job|sim(?:ulation)?|std)s?"
     r"(?:[ _.-]?(?:id|no\.?|nr\.?|num(?:ber)?|#|index|idx|order))?)"
@@ -31,7 +32,8 @@ def is_counter(name: str, values: np.ndarray) -> bool:
     """Whether a column numbers the runs: it is named so, and holds whole numbers, each once."""
     if values.dtype.kind not in "fiu" or len(values) < 2 or not _COUNTER.fullmatch(name):
         return False
-    steps = np.diff(values if (values[1:] > values[:-1]).all() else np.sort(values))
+    values = values[:_COUNTER_ROWS_CHECKED] if (values[1:] > values[:-1]).all() else np.sort(values)
+    steps = np.diff(values)
     # "i" may be a current and "column_1" anything, so most steps must be of one.
     return bool((steps > 0).all() and (values % 1 == 0).all() and (steps == 1).mean() >= 0.5)
 

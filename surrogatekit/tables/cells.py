@@ -1,9 +1,8 @@
 """From columns of cells to columns of numbers or text."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice, takewhile
+from itertools import islice
 
 import numpy as np
 from numpy.dtypes import StringDType
@@ -11,11 +10,17 @@ from numpy.dtypes import StringDType
 from surrogatekit.common.errors import InputError, quoted
 from surrogatekit.common.files import unguard
 from surrogatekit.common.limits import check_table_size
-from surrogatekit.tables.numbers import is_ambiguous, is_missing, is_number, proven_marks, to_floats
-from surrogatekit.tables.text import Row
+from surrogatekit.tables.formats.text import Row
+from surrogatekit.tables.numbers import (
+    FAILURES,
+    is_ambiguous,
+    is_missing,
+    is_number,
+    proven_marks,
+    to_floats,
+)
 
 _BLOCK_CELLS = 4_000
-_SUMMARY = re.compile(r"(?i)((?:grand )?totals?|sum(?:me)?|mean|average|avg):?")
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -40,19 +45,23 @@ class Cells:
             raise InputError(f"{source} has no rows of data. Give a table with data in it.")
         return cls(source, np.concatenate(lines), blocks)
 
-    def without_summary(self, notes: list[str]) -> "Cells":
-        """Leave out last rows that are labelled as totals or means."""
-        last = self.blocks[-1]
-        labels = list(takewhile(_SUMMARY.fullmatch, last[::-1, 0].tolist()))
-        kept = len(self.lines) - len(labels)
-        # Where such a label is also found higher up, it names a kind of row.
-        if not labels or kept < 2 or set(labels) & set(self.column(0)[:kept].tolist()):
-            return self
-        notes.append(
-            f"{self.source}, line {self.lines[kept]}: {quoted(labels[::-1])} was left out as a "
-            "summary of the other rows. Rename it if it is data."
-        )
-        return Cells(self.source, self.lines[:kept], [*self.blocks[:-1], last[: -len(labels)]])
+    @property
+    def width(self) -> int:
+        return int(self.blocks[0].shape[1])
+
+    def without(self, rows: Sequence[int]) -> "Cells":
+        kept = np.ones(len(self.lines), bool)
+        kept[list(rows)] = False
+        parts = np.split(kept, np.cumsum([len(block) for block in self.blocks[:-1]], dtype=int))
+        blocks = [block[part] for block, part in zip(self.blocks, parts, strict=True)]
+        return Cells(self.source, self.lines[kept], blocks)
+
+    def row(self, index: int) -> list[str]:
+        for block in self.blocks:
+            if index < len(block):
+                return list(block[index].tolist())
+            index -= len(block)
+        raise IndexError(index)
 
     def column(self, index: int) -> np.ndarray:
         return np.concatenate([block[:, index] for block in self.blocks])
@@ -68,13 +77,24 @@ class Converter:
     """Decides each column's type and decimal mark, from its own cells and then from the others'."""
 
     def __init__(
-        self, cells: Cells, names: Sequence[str], delimiter: str, decimal: str | None
+        self,
+        cells: Cells,
+        names: Sequence[str],
+        delimiter: str,
+        decimal: str | None,
+        markers: frozenset[str],
     ) -> None:
-        self._cells, self._names = cells, names
+        """`markers` are the user's words for a missing value, in lower case."""
+        self._cells, self._names, self._markers = cells, names, markers
         self._delimiter, self._decimal = delimiter, decimal
         self._proven: set[str] = set()
         self.percent: set[int] = set()
         self.notes: list[str] = []
+
+    @property
+    def mark(self) -> str | None:
+        """The decimal mark, if the user or the converted columns leave no doubt of it."""
+        return self._decimal or (min(self._proven) if len(self._proven) == 1 else None)
 
     def convert(self, text: set[int]) -> list[np.ndarray]:
         """All the columns. Those in `text` stay text whatever they hold."""
@@ -95,14 +115,21 @@ class Converter:
             return plain
         cells, name = self._bare(index), self._names[index]
         present = [cell for cell in dict.fromkeys(cells) if not is_missing(cell)]
-        if words := [cell for cell in present if not is_number(cell) or cell.endswith("%")]:
+        words = [cell for cell in present if not is_number(cell) or cell.endswith("%")]
+        if words or (not present and self._failures(index)):
             self.percent.discard(index)
-            if 2 * len(words) <= len(present):
+            if words and 2 * len(words) <= len(present):
                 self.notes.append(
                     f"{self._cells.locate(index, name, words[0])} is not a number, so the whole "
-                    "column was kept as text. Correct it, or empty the cell."
+                    "column was kept as text. Correct it, or give it as `missing` if it marks a "
+                    "failed run."
                 )
             return self._text(index)
+        if failures := self._failures(index):
+            self.notes.append(
+                f"{self._cells.locate(index, name, failures[0])} was taken as a missing value"
+                + (f", as were {len(failures) - 1} more." if len(failures) > 1 else ".")
+            )
         proofs = proven_marks(present)
         marks = set(proofs) | ({self._decimal} if self._decimal else set())
         if len(marks) > 1:
@@ -135,9 +162,15 @@ class Converter:
             return numbers
         return None
 
+    def _failures(self, index: int) -> list[str]:
+        """The cells that say a run failed, in words that the user has not named."""
+        unnamed = FAILURES - self._markers
+        return [cell for cell in self._cells.column(index).tolist() if cell.casefold() in unnamed]
+
     def _bare(self, index: int) -> list[str]:
-        """The cells, without the percent sign if every one has it."""
-        cells = self._cells.column(index).tolist()
+        """The cells, without markers, and without the percent sign if every one has it."""
+        markers = self._markers | FAILURES
+        cells = ["" if c.casefold() in markers else c for c in self._cells.column(index).tolist()]
         present = [cell for cell in cells if not is_missing(cell)]
         if present and all(cell.endswith("%") for cell in present):
             self.percent.add(index)

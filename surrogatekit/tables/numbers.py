@@ -14,6 +14,11 @@ MISSING = frozenset(
     }
 )
 
+# What programs write in place of a failed run's numbers. Elsewhere these are ordinary words.
+FAILURES = frozenset(
+    {"fail", "failed", "failure", "error", "err", "crash", "crashed", "diverged", "timeout", "n/c"}
+)
+
 _EXPONENT = r"(?:[eEdD][-+]?[0-9]+)?"
 _GAP = "[ '\u00a0\u202f\u2009\u2019]"
 
@@ -44,7 +49,7 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     cell = cell.removesuffix("%").rstrip()
-    return any(spelling.fullmatch(cell) for spelling in SPELLINGS.values())
+    return bool(SPELLINGS["."].fullmatch(cell) or SPELLINGS[","].fullmatch(cell))
 
 
 def is_ambiguous(cell: str) -> bool:
@@ -61,6 +66,13 @@ def proven_marks(cells: Iterable[str]) -> dict[str, str]:
             if needs_mark and SPELLINGS[mark].fullmatch(cell):
                 proofs[mark] = cell
     return proofs
+
+
+def to_float(cell: str, mark: str = ".") -> float:
+    """One number, by this decimal mark if it can be, without its percent sign."""
+    cell = cell.removesuffix("%").rstrip()
+    other = "," if mark == "." else "."
+    return float(to_floats([cell], mark if SPELLINGS[mark].fullmatch(cell) else other)[0])
 
 
 def to_floats(cells: list[str], mark: str) -> np.ndarray:

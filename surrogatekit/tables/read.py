@@ -1,35 +1,38 @@
 """Reading and writing a table in any of its formats."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Mapping
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
-from surrogatekit.common.columns import FAILURE, as_dataset, take_columns
-from surrogatekit.common.errors import InputError, advise, check_choice
+from surrogatekit.common.columns import take_columns
+from surrogatekit.common.errors import InputError, advise, check_choice, quoted
 from surrogatekit.common.files import PathLike, existing_file, write_csv
 from surrogatekit.common.headings import join_heading
 from surrogatekit.common.limits import MAX_TABLE_BYTES, check_limit
+from surrogatekit.common.markers import is_counter, suspected_marker
 from surrogatekit.storage.archive import save
 from surrogatekit.storage.store import is_netcdf
-from surrogatekit.tables.cells import Cells, Converter
-from surrogatekit.tables.excel import sheet_rows
-from surrogatekit.tables.layout import Layout
-from surrogatekit.tables.netcdf import read_netcdf
-from surrogatekit.tables.text import (
-    Row,
-    choose_delimiter,
-    choose_encoding,
-    numbered_lines,
-    split_rows,
-)
+from surrogatekit.tables.compiled import read_clean
+from surrogatekit.tables.formats import text as plain
+from surrogatekit.tables.formats.excel import sheet_rows
+from surrogatekit.tables.formats.matlab import read_matlab
+from surrogatekit.tables.formats.netcdf import read_netcdf
+from surrogatekit.tables.formats.packed import ZIP, unpacked
+from surrogatekit.tables.formats.parquet import read_parquet
+from surrogatekit.tables.formats.tecplot import is_tecplot, read_tecplot
+from surrogatekit.tables.options import Markers, Missing, Options
+from surrogatekit.tables.rows import read_rows
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
-    b"\x1f\x8b": "compressed with gzip",
     b"%PDF": "a PDF document",
-    b"PAR1": "a Parquet file",
+    b"#!TDV": "a binary Tecplot file",
+    b"\x89HDF": "a compressed NetCDF or HDF5 file",
+    b"CDF\x01": "a compressed NetCDF file",
 }
 _DELIMITER_BY_SUFFIX = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".dat": "\t"}
 
@@ -43,8 +46,10 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    missing: Markers | Mapping[str, Markers] = (),
+    layout: str | None = None,
 ) -> xr.Dataset:
-    """Read a CSV, TSV, whitespace, xlsx or NetCDF table into columns along `row`.
+    """Read a text, xlsx, NetCDF, Parquet or MAT table into columns along `row`.
 
     Units go from the headings into each column's `units` attribute. Missing numbers are NaN.
     Everything is detected; where a file is ambiguous, the error names the option to give.
@@ -54,27 +59,15 @@ def read_table(
     delimiter: one character; " " stands for any run of spaces and tabs.
     decimal: "." or ",".
     encoding: such as "cp1251". sheet: the name of an xlsx sheet.
+    missing: the numbers or words that mark a failed run, for all columns or by column.
+    layout: "rows" takes the rows as written, and "map" unrolls a wide map.
     """
     file, notes = existing_file(path), list[str]()
-    _check_options(header, delimiter, decimal)
-    with file.open("rb") as stream:
-        start = stream.read(8)
-    for signature, description in _OTHER_FORMATS.items():
-        if start.startswith(signature):
-            raise InputError(f"{file} is {description}. Save the table as CSV, xlsx or NetCDF.")
-    if is_netcdf(file):
-        table = read_netcdf(file, notes)
-    else:
-        check_limit(str(file), file.stat().st_size, "bytes", MAX_TABLE_BYTES, "Split the table.")
-        if start.startswith(b"PK\x03\x04"):
-            rows, delimiter = sheet_rows(file, sheet, notes), ""
-        else:
-            raw = file.read_bytes()
-            encoding = choose_encoding(raw, file, encoding, notes)
-            delimiter = delimiter or choose_delimiter(numbered_lines(raw, encoding, file))
-            rows = split_rows(numbered_lines(raw, encoding, file), delimiter, file)
-        forced = {name.casefold() for name in ([text] if isinstance(text, str) else text)}
-        table = _from_rows(Layout(str(file), delimiter, notes), rows, header, decimal, forced)
+    forced = frozenset(name.casefold() for name in ([text] if isinstance(text, str) else text))
+    markers = Missing.of(missing)
+    options = Options(forced, header, delimiter, decimal, encoding, sheet, markers, layout)
+    table = _read(file, options, notes)
+    _mark(table, markers, notes)
     advise(notes)
     return table
 
@@ -101,40 +94,57 @@ def check_table_suffix(path: PathLike) -> str:
     return suffix
 
 
-def _check_options(header: int | None, delimiter: str | None, decimal: str | None) -> None:
-    if header is not None and (type(header) is not int or header < 0):
-        raise InputError(f"header is {header!r}. Give a line number from 1, or 0 for no header.")
-    if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
-        raise InputError(f'delimiter is {delimiter!r}. Give one character, such as ";".')
-    if decimal is not None:
-        check_choice("decimal mark", decimal, ".,")
+def _read(file: Path, options: Options, notes: list[str]) -> xr.Dataset:
+    if is_netcdf(file):
+        return read_netcdf(file, notes)
+    check_limit(str(file), file.stat().st_size, "bytes", MAX_TABLE_BYTES, "Split the table.")
+    with unpacked(file) as stream:
+        if (table := read_clean(stream, file, options, notes)) is not None:
+            return table
+        stream.seek(0)
+        raw = stream.read()
+    for signature, description in _OTHER_FORMATS.items():
+        if raw.startswith(signature):
+            raise InputError(f"{file} is {description}. Save the table as CSV, xlsx or NetCDF.")
+    if raw.startswith(b"PAR1\x15") or (raw.startswith(b"PAR1") and raw.endswith(b"PAR1")):
+        return read_parquet(raw, file, notes)
+    if raw.startswith(b"MATLAB ") and raw[126:128] in (b"IM", b"MI"):
+        return read_matlab(raw, file, notes)
+    if raw.startswith(ZIP):
+        units: dict[int, str] = {}
+        rows = sheet_rows(raw, file, options.sheet, notes, units)
+        return read_rows(str(file), rows, "", options, notes, units).table
+    return _read_text(raw, file, options, notes)
 
 
-def _from_rows(
-    layout: Layout, rows: Iterator[Row], header: int | None, decimal: str | None, forced: set[str]
-) -> xr.Dataset:
-    rows = layout.find(rows, header)
-    headings = layout.headings
-    text = {i for i, heading in enumerate(headings) if heading.name.casefold() in forced}
-    cells = Cells.gather(layout.source, layout.body(rows, text_first=0 in text), len(headings))
-    cells = cells.without_summary(layout.notes)
-    names = [heading.name for heading in headings]
-    for index, name in enumerate(names):
-        if name == FAILURE and (cells.column(index) == "").all():
-            text.add(index)
-        while not name or (name in names and not names[index]):
-            name = f"{name}_" if name else f"column_{index + 1}"
-        names[index] = name
-    converter = Converter(cells, names, layout.delimiter, decimal)
-    values, units = {}, {}
-    for index, column in enumerate(converter.convert(text)):
-        # A margin or a trailing delimiter makes a column without a name or a value.
-        if headings[index].name or (cells.column(index) != "").any():
-            values[names[index]] = column
-            units[names[index]] = "%" if index in converter.percent else headings[index].unit
-    layout.notes += converter.notes
-    table = as_dataset(values, units, {"source_file": layout.source})
-    for heading in headings:
-        if heading.role and heading.name in values:
-            table.variables[heading.name].attrs["role"] = heading.role
-    return table
+def _read_text(raw: bytes, file: Path, options: Options, notes: list[str]) -> xr.Dataset:
+    encoding = plain.choose_encoding(raw, file, options.encoding, notes)
+    lines = partial(plain.numbered_lines, raw, encoding, file)
+    if options.header is None and is_tecplot(islice(lines(), plain.SAMPLE_LINES)):
+        return read_tecplot(lines(), file, as_written=options.layout == "rows")
+    plain.check_line_count(raw, file)
+    delimiter = options.delimiter or plain.choose_delimiter(lines())
+    rows = plain.split_rows(lines(), delimiter, file)
+    return read_rows(str(file), rows, delimiter, options, notes).table
+
+
+def _mark(table: xr.Dataset, missing: Missing, notes: list[str]) -> None:
+    """Blank the markers that were named, point out others, and label the counters."""
+    source = table.attrs["source_file"]
+    for given in filter(None, missing.numbers):
+        check_choice(f"column of {source} in `missing`,", given, map(str, table.variables))
+    suspects: dict[float, list[str]] = {}
+    for name, variable in table.variables.items():
+        if variable.dtype.kind not in "fiu":
+            continue
+        if (blanked := missing.blank(str(name), variable.values)) is not variable.values:
+            variable.values = blanked
+        if is_counter(str(name), blanked) and variable.attrs.get("units", "-") in ("-", "1"):
+            variable.attrs.setdefault("role", "counter")
+        elif (marker := suspected_marker(blanked)) is not None:
+            suspects.setdefault(marker, []).append(str(name))
+    notes += [
+        f"{source}: {marker:.7g} in {quoted(names)} stands apart from the other values. If it "
+        f"marks a failed run, give missing=[{marker:.16g}], or --missing={marker:.16g}."
+        for marker, names in suspects.items()
+    ]

@@ -251,7 +251,9 @@ def test_written_csv_is_inert_and_reads_back_exactly(tmp_path_factory, rows):
     with path.open(encoding="utf-8", newline="") as file:
         cells = list(csv.reader(file))
     assert not any(text[0] in "=+-@" for text in [*cells[0], *(row[0] for row in cells)])
-    table = sk.read_table(path, text="name")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*stands apart")
+        table = sk.read_table(path, text="name")
     np.testing.assert_equal({k: v.values.tolist() for k, v in table.items()}, frame.to_dict("list"))
 
 

@@ -65,8 +65,6 @@ def choose_encoding(raw: bytes, file: Path, given: str | None, notes: list[str])
                 f"{file}, line {line}: there is a NUL character, so this is not a text table. "
                 "Remove it, or save the table as CSV, xlsx or NetCDF."
             )
-        lines = max(text.count("\n"), text.count("\r")) - SAMPLE_LINES
-        check_limit(str(file), lines, "rows or more", MAX_ROWS, "Split the table.")
         # Signs of units are the same in nearly every Windows code page, but letters are not.
         letter = re.search(r"[^\0-\x7f°²³µ·\u00a0]", text) if encoding == "cp1252" else None
         if letter and not declared:
@@ -81,6 +79,11 @@ def choose_encoding(raw: bytes, file: Path, given: str | None, notes: list[str])
         f"{file}, line {line}: the text is not {declared or 'UTF-8 or Windows-1252'}. "
         "Give its encoding, such as cp1251, cp850 or shift_jis, or save it as UTF-8."
     )
+
+
+def check_line_count(raw: bytes, file: Path) -> None:
+    lines = max(raw.count(b"\n"), raw.count(b"\r")) - SAMPLE_LINES
+    check_limit(str(file), lines, "rows or more", MAX_ROWS, "Split the table.")
 
 
 def numbered_lines(raw: bytes, encoding: str, file: Path) -> Iterator[tuple[int, str]]:

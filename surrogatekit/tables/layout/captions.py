@@ -1,0 +1,72 @@
+"""The values in a line such as "N = 95 %", "PROP RPM = 1000" or "Mach 0.3, 10000 ft"."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from surrogatekit.common.headings import split_heading
+from surrogatekit.common.units import is_unit
+from surrogatekit.tables.formats.text import WHITESPACE, Row
+
+_LONGEST = 300
+# Digits belong to a name (N1, T45) unless they are many or have a point (FL350, M0.8).
+_NUMBER = re.compile(
+    r"(?:(?<![\w.])(?<!\d[:/-])[-+]?|(?<=[^\W\d])(?=\d+\.\d|\d{3}))"
+    r"(?>\d+(?:[.,]\d+)*\.?|\.\d+)(?> ?[eE] ?[-+]?\d+)?(?![:/-]\d)"
+)
+_UNIT = re.compile(r" ?(?>[(\[](?P<bracketed>[^)\]]+)[)\]]|(?P<bare>[^\s,;=:\"]+))(?!\s*[=:])")
+_ASSIGNMENT = re.compile(r"[^\W\d][^=]*=\s*\"?[-+.]?\d|[^\W\d][^:]*:\s+[-+.]?\d")
+_EDGES = " \t\"'=:,;|@-*_#"
+
+
+class Value(NamedTuple):
+    """`is_assigned`: it follows "=" or ":"."""
+
+    cell: str
+    unit: str = ""
+    is_assigned: bool = True
+
+
+def caption_text(row: Row, delimiter: str) -> str:
+    """The row as one line of words, without the mark of a comment."""
+    is_line = row.is_comment or delimiter == WHITESPACE
+    text = row.text if is_line else " ".join(filter(None, row.cells))
+    return text[:_LONGEST].strip().lstrip("#%!/").strip(" \t,;|=*")
+
+
+def assigns_a_number(text: str) -> bool:
+    return _ASSIGNMENT.match(text) is not None
+
+
+def values_in(text: str) -> dict[str, Value]:
+    """Each number by the words before it, or else after it; or a text by its name."""
+    values, position = {}, 0
+    while number := _NUMBER.search(text, position):
+        before, position = text[position : number.start()], number.end()
+        unit, written = "", _UNIT.match(text, position)
+        # In "alt 1000 M 0.3" the M is the next name.
+        if written and not re.match(r" [-+.]?\d", text[written.end() :]):
+            spelled = written["bracketed"] or written["bare"].rstrip(".")
+            if spelled and spelled != "-" and is_unit(spelled):
+                unit, position = spelled, written.end()
+        name = _last_phrase(before)
+        if not name and not _NUMBER.search(text, position):
+            name = text[position:].strip(_EDGES)
+        heading = split_heading(name or unit)
+        if heading.name:
+            is_assigned = before.rstrip(' \t"').endswith(("=", ":"))
+            cell = number[0].replace(" ", "").removesuffix(".")
+            values[heading.name] = Value(cell, unit or heading.unit, is_assigned)
+    if not values and (named := re.fullmatch(r"([^\W\d][^=:]{0,40})[=:](.+)", text)):
+        values[named[1].strip()] = Value(named[2].strip(_EDGES))
+    return values
+
+
+def matching_key(key: str, known: Sequence[str]) -> str | None:
+    """The known name of a caption's value: "N" continues "Compressor map N"."""
+    same = (name for name in known if name.casefold() == key.casefold())
+    return next(same, None) or next((name for name in known if name.endswith(f" {key}")), None)
+
+
+def _last_phrase(text: str) -> str:
+    return re.split(r"[,;|@]\s*|\s{3,}|:\s| - | at ", text.strip(_EDGES))[-1].strip(_EDGES)

@@ -1,0 +1,192 @@
+"""Rows of statistics among the runs: totals, means, extremes and spreads."""
+
+import re
+from collections.abc import Callable, Container, Iterable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from surrogatekit.common.errors import quoted
+from surrogatekit.tables.cells import Cells
+from surrogatekit.tables.numbers import is_number, to_float
+
+_WORDS = {
+    "sum": r"(?:grand |sub-?)?totals?|sum(?:me)?|gesamt|Σ",
+    "mean": r"mean|average|avg|ave|mittel(?:wert)?|moyenne|media|promedio|Ø",
+    "spread": r"st(?:andard|d)?[ ._]*dev(?:iation)?(?:\.?[sp])?|std|s\.?d|stabw|standardabweichung"
+    r"|[ée]cart[ -]type|var(?:iance)?|st(?:andard|d)?[ ._]*err(?:or)?|median"
+    r"|skew(?:ness)?|kurtosis",
+    "min": r"min(?:imum)?|lowest",
+    "max": r"max(?:imum)?|highest",
+    "other": r"count|n|anzahl|range|mode|rms|sem|cv|cov|rsd|sigma|\u03c3|iqr|q[13]|(?:25|50|75) ?%"
+    r"|(?:9[059] ?% )?ci|statistics?|summary",
+}
+_ANY = "|".join(f"(?P<{kind}>{words})" for kind, words in _WORDS.items())
+_LABEL = re.compile(rf"(?i)(?:overall |column )?(?:{_ANY})\.?(?: values?| of .*| ?\(.*\))? ?[:=]?")
+_START = re.compile(rf"(?i)(?:{_ANY})\.?(?:[\s:=]+[-+.]?\d)")
+_STATISTICS: dict[str, Sequence[Callable[..., Any]]] = {
+    "sum": [np.sum],
+    "mean": [np.mean],
+    "spread": [np.std, partial(np.std, ddof=1), np.median],
+    "min": [np.min],
+    "max": [np.max],
+}
+_MOST_COLUMNS_CHECKED = 12
+_MOST_RUNS_CHECKED = 1_000
+_MOST_UNKNOWN_LABELS = 5
+
+
+def is_statistic(label: str) -> bool:
+    return _LABEL.fullmatch(label) is not None
+
+
+def starts_with_statistic(text: str) -> bool:
+    return _START.match(text) is not None
+
+
+def summary_note(source: str, line: int, labels: Iterable[str]) -> str:
+    return (
+        f"{source}, line {line}: {quoted(dict.fromkeys(labels))} was left out as a summary of the "
+        "other rows. Rename it if it is data."
+    )
+
+
+def without_statistics(
+    cells: Cells, numeric: Sequence[int], notes: list[str], *, only_last: bool
+) -> Cells:
+    """Leave out the rows that summarise others. "Max" may name a rating, so it has to add up."""
+    count = len(cells.lines)
+    if count < 3 or not numeric:
+        return cells
+    labels, place = _labels(cells, numeric)
+    kinds = {label: m.lastgroup or "" for label in set(labels) if (m := _LABEL.fullmatch(label))}
+    runs = _runs(labels, kinds)
+    check = _Arithmetic(cells, [index for index in numeric if index >= place])
+    is_run = np.ones(count, bool)
+    is_run[[row for run in runs for row in run]] = False
+    dropped, begin = [], 0
+    for run in runs[-1:] if only_last or len(runs) > _MOST_RUNS_CHECKED else runs:
+        is_last, own = run[-1] == count - 1, [kinds[labels[row]] for row in run]
+        # A run under the header sums up what follows; another, its own block or all so far.
+        scopes = [slice(begin, run[0]), slice(0, run[0])] if run[0] else [slice(0, count)]
+        begin = run[-1] + 1
+        if only_last and not is_last:
+            continue
+        adds_up = any(
+            check.holds(kind, row, np.arange(count)[scope][is_run[scope]])
+            for row, kind in zip(run[:12], own, strict=False)
+            for scope in scopes
+        )
+        if adds_up or place in numeric:
+            dropped += run + _unknown_labels(labels, run)
+        elif is_last and run[0] >= 2 and not any(cells.row(run[0])[:place]):
+            dropped += _by_name_alone(cells, labels, run, own, notes)
+    if not runs and check.is_unlabelled_summary():
+        notes.append(
+            f"{cells.source}: line {cells.lines[-1]} was left out, as it is set apart and holds "
+            "the mean or sum of the other rows. Fill it in like them if it is data."
+        )
+        return cells.without([count - 1])
+    if not dropped or len(set(dropped)) == count:
+        return cells
+    notes.append(summary_note(cells.source, cells.lines[dropped[0]], (labels[r] for r in dropped)))
+    return cells.without(dropped)
+
+
+def _runs(labels: list[str], statistics: Container[str]) -> list[list[int]]:
+    """Neighbouring rows with such labels. A percentile counts only after a word."""
+    runs: list[list[int]] = []
+    for row, label in enumerate(labels):
+        if label in statistics and runs and runs[-1][-1] == row - 1:
+            runs[-1].append(row)
+        elif label in statistics and not is_number(label):
+            runs.append([row])
+    return runs
+
+
+def _labels(cells: Cells, numeric: Sequence[int]) -> tuple[list[str], int]:
+    """The first cell of each row that is filled, and the first column that has any."""
+    first = cells.column(0)
+    place = 0 if (first != "").any() or cells.width == 1 else 1
+    if cells.width > 1:
+        second = cells.column(1)
+        # A counter may run on beside the statistics.
+        is_counted = 0 in numeric and 1 not in numeric and not is_statistic(str(first[-1]))
+        place = 1 if is_counted else place
+        first = second if is_counted else np.where(first == "", second, first)
+    return first.tolist(), place
+
+
+def _by_name_alone(
+    cells: Cells, labels: list[str], run: list[int], kinds: list[str], notes: list[str]
+) -> list[int]:
+    """Those of the last rows whose labels leave no doubt."""
+    if {labels[row] for row in run} & set(labels[: run[0]]):
+        return []  # A label that is also found higher up names a kind of row.
+    if "spread" in kinds and (len(run) > 1 or len(labels[run[0]]) > 3):
+        return run
+    doubtful = [i for i, kind in enumerate(kinds) if kind not in ("sum", "mean")]
+    sure = run[doubtful[-1] + 1 :] if doubtful else run
+    if not sure and {"sum", "mean"} & set(kinds):
+        notes.append(
+            f"{cells.source}, line {cells.lines[run[0]]}: {quoted(labels[row] for row in run)} was "
+            "kept as data, as its numbers do not sum up the other rows. Remove it if they should."
+        )
+    return sure
+
+
+def _unknown_labels(labels: list[str], run: list[int]) -> list[int]:
+    """The last few rows, if they follow statistics and are not numbered as the runs are."""
+    rest = range(run[-1] + 1, len(labels))
+    if not run[0] or len(rest) > _MOST_UNKNOWN_LABELS or not re.search(r"\d", labels[run[0] - 1]):
+        return []
+    return [] if any(re.search(r"\d|^$", labels[row]) for row in rest) else list(rest)
+
+
+class _Arithmetic:
+    """Compares a row with the statistics of others, to the digits that it shows."""
+
+    def __init__(self, cells: Cells, numeric: Sequence[int]) -> None:
+        self._cells, self._numeric = cells, numeric[-_MOST_COLUMNS_CHECKED:]
+        self._columns: dict[int, np.ndarray] = {}
+
+    def holds(self, kind: str, row: int, others: np.ndarray, least: int = 1) -> bool:
+        """Whether the row is this statistic of the others, in at least `least` varying columns."""
+        if kind not in _STATISTICS or len(others) < 2:
+            return False
+        verdicts = []
+        for index in self._numeric:
+            cell = self._cells.row(row)[index]
+            values = self._numbers(index)[others] if is_number(cell) else np.empty(0)
+            values = values[np.isfinite(values)]
+            if len(values) < 2 or not (values.any() if kind == "sum" else np.ptp(values)):
+                continue
+            shown = to_float(cell)
+            decimals = len(digits[1]) if (digits := re.search(r"[.,](\d+)", cell)) else 0
+            slack = min(0.51 * 10.0**-decimals, 0.02 * np.ptp(values)) + 1e-4 * abs(shown)
+            verdicts.append(any(abs(shown - f(values)) <= slack for f in _STATISTICS[kind]))
+        is_lenient = kind not in ("min", "max") and least == 1
+        needed = len(verdicts) // 2 + 1 if is_lenient else len(verdicts)
+        return bool(sum(verdicts) >= max(needed, least))
+
+    def is_unlabelled_summary(self) -> bool:
+        """A design's centre point is a mean too, so the last row has to stand out otherwise."""
+        cells, last = self._cells, len(self._cells.lines) - 1
+        gaps = np.diff(cells.lines) > 1
+        blanks = (index for index, cell in enumerate(cells.row(last)) if not cell)
+        is_apart = (gaps[-1] and not gaps[:-1].any()) or any(
+            (cells.column(index)[:-1] != "").all() for index in blanks if index == 0
+        )
+        others = np.arange(last)
+        return (
+            is_apart and last > 2 and any(self.holds(k, last, others, 2) for k in ("mean", "sum"))
+        )
+
+    def _numbers(self, index: int) -> np.ndarray:
+        if index not in self._columns:
+            cells = self._cells.column(index).tolist()
+            self._columns[index] = np.array(
+                [to_float(c) if is_number(c) else np.nan for c in cells]
+            )
+        return self._columns[index]

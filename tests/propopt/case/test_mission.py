@@ -82,7 +82,8 @@ LAYOUTS = {
     "1,10 min,10000 ft,481.6 km/h,41.338 °F,0.8 MW",
     "speed by its unit": "duration (s),altitude,Airspeed (KIAS),ISA,power (kW)\n"
     '600,"10,000 ft",220.74,ISA + 10,800',
-    "speed by its remark": "duration (s),FL,Speed [m/s EAS],ISA (K),power (kW)\n600,100,112.88,10,800",
+    "speed by its remark": "duration (s),FL,Speed [m/s EAS],ISA (K),power (kW)\n"
+    "600,100,112.88,10,800",
     "start and end": "segment,start (hh:mm),end (hh:mm),Alt ft,M,dT (K),Power / kW\n"
     "hold,9:55,10:05,10000,0.4,10,800",
     "minutes and seconds": "dt (mm:ss),flight level,mach,ΔISA (°C),power (kW)\n"

@@ -25,7 +25,7 @@ def test_without_a_table_it_is_the_presets_case(tmp_path, preset):
 
 @pytest.mark.parametrize("preset", ["paper", "realistic"])
 def test_the_engine_is_scaled_to_the_table_and_the_reading_is_shown(tmp_path, preset):
-    table = tmp_path / "vol d'été 𝛼.csv"
+    table = tmp_path / "vol d'été 🛩.csv"
     table.write_text(FLIGHT)
     (case, shown), plain = started(tmp_path / "study", table, preset), Case(preset=preset)
     factor = case.design.power / plain.design.power

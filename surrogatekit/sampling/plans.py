@@ -1,19 +1,23 @@
-"""Design spaces, and sampling plans drawn in them through SMT."""
+"""Sampling plans: hypercubes and random points through SMT, fixed designs, and more of either."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import lru_cache
-from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from surrogatekit.common.columns import Table, as_dataset, take_columns
-from surrogatekit.common.errors import InputError, check_choice
-from surrogatekit.common.limits import MAX_INPUTS, check_limit, check_table_size
+from surrogatekit.common.errors import InputError, advise, check_choice
+from surrogatekit.common.limits import check_limit, check_table_size
+from surrogatekit.sampling.designs import COMPOSITE, DESIGNS, fixed_design
+from surrogatekit.sampling.space import Axis, Space, axes_of
 
-METHODS = ("lhs", "random", "factorial")
+if TYPE_CHECKING:
+    from surrogatekit.models.model import Model
+
+METHODS = ("lhs", "random", *DESIGNS)
 CRITERIA = ("ese", "maximin", "centermaximin", "correlation", "center", "random")
 
 # Optimised hypercubes compare all pairs of points.
@@ -23,105 +27,135 @@ _MAX_CANDIDATE_CELLS = 10_000_000
 _MOST_TRIES_A_POINT = 10_000
 _CACHE_UP_TO_CELLS = 100_000
 _PAIRINGS_TRIED = 20
-
-
-class Space:
-    """A box of named inputs: `Space(T=(900, 1100, "K"), ratio=(0, 1))`.
-
-    Names that are not Python identifiers go in a dict: `Space({"mass flow": (1, 2, "kg/s")})`.
-    """
-
-    def __init__(
-        self, ranges: Mapping[str, Sequence[Any]] | None = None, /, **named: Sequence[Any]
-    ) -> None:
-        given = {**(ranges or {}), **named}
-        if not given:
-            raise InputError('A space needs an input, as in Space(T=(900, 1100, "K")).')
-        check_limit("The space", len(given), "inputs", MAX_INPUTS, "Hold some of them fixed.")
-        self._bounds = {name: _checked_range(name, entry) for name, entry in given.items()}
-        self._units = {name: entry[2] if len(entry) == 3 else "" for name, entry in given.items()}
-
-    @property
-    def bounds(self) -> Mapping[str, tuple[float, float]]:
-        """The lowest and highest value of each input, in the order given."""
-        return MappingProxyType(self._bounds)
-
-    @property
-    def units(self) -> Mapping[str, str]:
-        """The unit of each input, or "" where none was given."""
-        return MappingProxyType(self._units)
-
-    def __repr__(self) -> str:
-        return f"Space({ {name: (*box, self._units[name]) for name, box in self._bounds.items()} })"
+# A model chooses among this many candidates for each new run, within these limits.
+_CANDIDATES_A_RUN, _LEAST_CANDIDATES, _MOST_CANDIDATES = 20, 1_000, 4_000
 
 
 def sample(
     space: Space,
-    n: int,
+    n: int | None = None,
     seed: int = 0,
     *,
     method: str = "lhs",
     criterion: str | None = None,
     where: Callable[..., Any] | None = None,
-    extend: Table | None = None,
+    extend: "Table | Model | None" = None,
+    model: "Model | None" = None,
 ) -> xr.Dataset:
     """Draw `n` points. The same arguments always give the same plan.
 
-    `method` is "lhs", "random" or "factorial", and `criterion` arranges a hypercube.
+    `method` is "lhs", "random", "factorial", "central-composite" or "box-behnken"; the last two
+    need no `n`. `criterion` arranges a hypercube, or makes a composite "faced" or "inscribed".
     `where(**inputs)` is true in the part of the box that may be sampled.
-    `extend` is an earlier plan: its points come first, and the `n` new ones fill its gaps.
+    `extend` is an earlier plan: its points come first, and the `n` new ones fill its gaps, or go
+    where `model` is least sure. A model as `extend` gives those new points alone.
     """
+    from surrogatekit.models.model import Model
+
     if not isinstance(space, Space):
         raise InputError(f"space is a {type(space).__name__}. Give a Space(T=(900, 1100), ...).")
-    n, seed = _whole("The number of points", n, 1), _whole("The seed", seed, 0)
-    names = list(space.bounds)
-    check_table_size("The plan", n, len(names))
-    criterion = _chosen_criterion(method, criterion, n, len(names))
-    lower, upper = np.array(list(space.bounds.values())).T
-
-    def to_box(unit: np.ndarray) -> np.ndarray:
-        return np.clip(lower * (1 - unit) + upper * unit, lower, upper)
-
-    earlier = np.empty((0, len(names)))
+    check_choice("sampling method", method, METHODS)
+    axes, seed = axes_of(space), _whole("The seed", seed, 0)
+    if n is not None or method not in DESIGNS:
+        n = _whole("The number of points", n, 1)
+        check_table_size("The plan", n, len(axes))
+    if isinstance(extend, Model):
+        extend, model = None, model or extend
+    earlier = np.empty((0, len(axes)))
     if extend is not None:
-        earlier = take_columns(extend, names).matrix(names, space.units).T
-        if method == "factorial" or not np.isfinite(earlier).all():
-            raise InputError(
-                "Only a plan without missing values can be extended, by lhs or random points."
-            )
+        earlier = take_columns(extend, axes).matrix(list(axes), space.units).T
+    is_extended = extend is not None or model is not None
+    if is_extended and (method in DESIGNS or not np.isfinite(earlier).all()):
+        raise InputError(
+            "Only a plan without missing values can be extended, by lhs or random points."
+        )
+
+    if n is None or method in DESIGNS:
+        points = _filtered(_in_space(fixed_design(method, axes, n, criterion), axes), axes, where)
+        how = f"{method}, {criterion or 'faced'}" if method == COMPOSITE else method
+    elif model is not None:
+        _chosen_criterion(method, criterion, n, len(axes))
+        points, how = _placed(model, n, space, earlier, extend, method, seed, where), "adaptive"
+    else:
+        criterion = _chosen_criterion(method, criterion, n, len(axes))
+        points = _drawn(n, axes, earlier, method, criterion, seed, where)
+        how = f"lhs, {criterion}" if method == "lhs" else method
+        advise(_repeats(np.vstack([earlier, points]), axes))
+    if model is None and (len(earlier) or where is not None):
+        how = f"{method}, {'extended' if len(earlier) else 'constrained'}"
+    return _as_plan(np.vstack([earlier, points]), space, {"seed": seed, "sampling": how})
+
+
+def _as_plan(points: np.ndarray, space: Space, attrs: Mapping[str, Any]) -> xr.Dataset:
+    return as_dataset(dict(zip(space.units, points.T.copy(), strict=True)), space.units, attrs)
+
+
+def _in_space(shares: np.ndarray, axes: Mapping[str, Axis]) -> np.ndarray:
+    return np.column_stack([a.at(s) for a, s in zip(axes.values(), shares.T, strict=True)])
+
+
+def _drawn(
+    n: int,
+    axes: Mapping[str, Axis],
+    earlier: np.ndarray,
+    method: str,
+    criterion: str,
+    seed: int,
+    where: Callable[..., Any] | None,
+) -> np.ndarray:
+    taken = np.column_stack([a.shares(x) for a, x in zip(axes.values(), earlier.T, strict=True)])
 
     def draw(count: int) -> np.ndarray:
         if len(earlier):
-            return to_box(_extension((earlier - lower) / (upper - lower), count, method, seed))
-        design = _cached_design if count * len(names) <= _CACHE_UP_TO_CELLS else _design
+            return _in_space(_extension(taken, count, method, seed), axes)
+        design = _cached_design if count * len(axes) <= _CACHE_UP_TO_CELLS else _design
         # Optimising candidates that will be thinned anyway is wasted time.
-        return to_box(
-            design(count, len(names), method, criterion if count == n else "random", seed)
-        )
+        arranged = criterion if count == n else "random"
+        return _in_space(design(count, len(axes), method, arranged, seed), axes)
 
-    points = draw(n) if where is None else _within(where, names, draw, n, method, seed)
-    columns = np.vstack([earlier, points]).T.copy()
-    attrs = {"seed": seed, "sampling": f"lhs, {criterion}" if method == "lhs" else method}
-    if len(earlier) or where is not None:
-        attrs["sampling"] = f"{method}, {'extended' if len(earlier) else 'constrained'}"
-    return as_dataset(dict(zip(names, columns, strict=True)), space.units, attrs)
+    return draw(n) if where is None else _within(where, list(axes), draw, n, seed)
 
 
-def _checked_range(name: str, entry: Sequence[Any]) -> tuple[float, float]:
-    try:
-        lower, upper, *unit = entry
-        lower, upper = float(lower), float(upper)
-        well_formed = isinstance(name, str) and name and [type(u) for u in unit] in ([], [str])
-    except (TypeError, ValueError):
-        well_formed = False
-    if not well_formed or isinstance(entry, str):
-        raise InputError(f'Input "{name}" is {entry!r}. Give (low, high) or (low, high, "unit").')
-    if not (math.isfinite(upper - lower) and lower < upper):
+def _placed(
+    model: "Model",
+    n: int,
+    space: Space,
+    earlier: np.ndarray,
+    runs: Table | None,
+    method: str,
+    seed: int,
+    where: Callable[..., Any] | None,
+) -> np.ndarray:
+    """Those of many candidates where the model is least sure."""
+    from surrogatekit.models.placement import least_sure
+
+    count = min(max(_LEAST_CANDIDATES, _CANDIDATES_A_RUN * n), _MOST_CANDIDATES)
+    drawn = _drawn(count, axes_of(space), earlier, method, "random", seed, where)
+    # Inputs with levels make candidates repeat each other, and earlier runs.
+    _, firsts = np.unique(np.vstack([earlier, drawn]), axis=0, return_index=True)
+    candidates = drawn[np.sort(firsts[firsts >= len(earlier)]) - len(earlier)]
+    if len(candidates) < min(n, count):
         raise InputError(
-            f'Input "{name}" runs from {lower:g} to {upper:g}. Give finite bounds, the lower one '
-            "first; leave a fixed input out of the space."
+            f"Only {len(candidates)} new points were found in the space. Ask for fewer."
         )
-    return lower, upper
+    return candidates[least_sure(model, _as_plan(candidates, space, {}), runs, n)]
+
+
+def _repeats(points: np.ndarray, axes: Mapping[str, Axis]) -> list[str]:
+    if not all(axis.levels for axis in axes.values()):
+        return []
+    repeated = len(points) - len(np.unique(points, axis=0))
+    note = f'{repeated} of the points repeat others. The method "factorial" gives each one once.'
+    return [note] if repeated else []
+
+
+def _filtered(
+    points: np.ndarray, axes: Mapping[str, Axis], where: Callable[..., Any] | None
+) -> np.ndarray:
+    kept = points if where is None else points[_allowed(where, list(axes), points)]
+    if not len(kept):
+        raise _too_few(0, len(points))
+    return kept
 
 
 def _whole(what: str, value: Any, least: int) -> int:
@@ -131,7 +165,6 @@ def _whole(what: str, value: Any, least: int) -> int:
 
 
 def _chosen_criterion(method: str, criterion: str | None, n: int, dimension: int) -> str:
-    check_choice("sampling method", method, METHODS)
     if criterion is None:
         most_points, most_inputs = _ESE_BY_DEFAULT_UP_TO
         return "ese" if n <= most_points and dimension <= most_inputs else "random"
@@ -146,14 +179,11 @@ def _chosen_criterion(method: str, criterion: str | None, n: int, dimension: int
 
 def _design(n: int, dimension: int, method: str, criterion: str, seed: int) -> np.ndarray:
     """Points in the unit box."""
-    from smt.sampling_methods import LHS, FullFactorial, Random
+    from smt.sampling_methods import LHS, Random
 
     box = np.tile([0.0, 1.0], (dimension, 1))
     if method == "random":
         return Random(xlimits=box, seed=seed)(n)
-    if method == "factorial":
-        _check_full_grid(n, dimension)
-        return FullFactorial(xlimits=box)(n)
     # With so little to arrange SMT's optimisers fail, and ESE never returns for one point.
     if criterion == "center" or (criterion != "random" and n > 2 and dimension > 1):
         return LHS(xlimits=box, criterion=criterion, seed=seed)(n)
@@ -164,16 +194,6 @@ def _design(n: int, dimension: int, method: str, criterion: str, seed: int) -> n
 
 
 _cached_design = lru_cache(maxsize=128)(_design)
-
-
-def _check_full_grid(n: int, dimension: int) -> None:
-    """SMT would cut the grid short without a word."""
-    levels = max(2, math.floor(n ** (1 / dimension) + 1e-9))
-    if levels**dimension != n:
-        raise InputError(
-            f"{n} points do not make a full grid in {dimension} inputs. Ask for "
-            f"{levels**dimension} ({levels} levels) or {(levels + 1) ** dimension} ({levels + 1})."
-        )
 
 
 def _extension(earlier: np.ndarray, n: int, method: str, seed: int) -> np.ndarray:
@@ -206,24 +226,25 @@ def _within(
     names: list[str],
     draw: Callable[[int], np.ndarray],
     n: int,
-    method: str,
     seed: int,
 ) -> np.ndarray:
-    """Draw ever larger plans until enough of one falls in the region. A grid is only filtered."""
+    """Draw ever larger plans until enough of one falls in the region."""
     count, most = n, max(min(_MAX_CANDIDATE_CELLS // len(names), _MOST_TRIES_A_POINT * n), 4 * n)
     while True:
         points = draw(count)
         points = points[_allowed(where, names, points)]
         if len(points) >= n:
             return points[np.sort(np.random.default_rng(seed).permutation(len(points))[:n])]
-        if method == "factorial" and len(points):
-            return points
-        if method == "factorial" or count >= most:
-            raise InputError(
-                f"Only {len(points):,} of {count:,} points in the box meet the constraint. "
-                "Check it, or shrink the box around the region that it allows."
-            )
+        if count >= most:
+            raise _too_few(len(points), count)
         count = min(most, math.ceil(1.1 * count * n / max(len(points), 1)) + count // 10 + 1)
+
+
+def _too_few(allowed: int, count: int) -> InputError:
+    return InputError(
+        f"Only {allowed:,} of {count:,} points in the box meet the constraint. "
+        "Check it, or shrink the box around the region that it allows."
+    )
 
 
 def _allowed(where: Callable[..., Any], names: list[str], points: np.ndarray) -> np.ndarray:

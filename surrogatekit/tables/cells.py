@@ -49,6 +49,14 @@ class Cells:
     def width(self) -> int:
         return int(self.blocks[0].shape[1])
 
+    def gaps(self) -> np.ndarray:
+        """For each row but the first, whether lines without data stand right above it."""
+        skipped = np.diff(self.lines) - 1
+        if skipped.any():
+            breaks = [np.strings.count(block, "\n").sum(axis=1) for block in self.blocks]
+            skipped = skipped - np.concatenate(breaks)[:-1]
+        return np.asarray(skipped > 0)
+
     def without(self, rows: Sequence[int]) -> "Cells":
         kept = np.ones(len(self.lines), bool)
         kept[list(rows)] = False

@@ -43,10 +43,11 @@ _ODD_START = re.compile("\0[\\s'#%!/\ufeff\u200b]")
 class _Tally:
     """A stream that takes note of what passes through it, while that is in the cache."""
 
-    def __init__(self, stream: IO[bytes], encoding: str) -> None:
+    def __init__(self, stream: IO[bytes], encoding: str, *, has_text: bool) -> None:
         self._stream, self._encoding = stream, encoding
         self._newlines = self._last_newlines = 0
-        self.has_nul = self.has_point = self.has_odd = False
+        self.has_nul = self.has_point = False
+        self.has_odd = not has_text  # Numbers need no search.
 
     @property
     def lines(self) -> int:
@@ -87,8 +88,8 @@ def read_clean(
     known, encoding, delimiter = found
     start = ends[known.lines[0] - 1]
     stream.seek(start)
-    tally = _Tally(stream, encoding)
-    frame = _parsed(tally, delimiter, known)
+    tally = _Tally(stream, encoding, has_text="O" in [c.dtype.kind for c in known.table.values()])
+    frame = _parsed(tally, delimiter, known, is_padded=b" " in raw[start : ends[count]])
     if frame is None:
         return None
     check_table_size(str(file), *frame.shape)
@@ -132,7 +133,9 @@ def _read_head(
     return (known, encoding, delimiter) if is_plain and len(lines) == count else None
 
 
-def _parsed(tally: _Tally, delimiter: str, known: Reading) -> pd.DataFrame | None:
+def _parsed(
+    tally: _Tally, delimiter: str, known: Reading, *, is_padded: bool
+) -> pd.DataFrame | None:
     kinds = [_kind(known.table[n].values) if n in known.table else "float" for n in known.names]
     is_spaced = delimiter == plain.WHITESPACE
     # pandas fills a short row with empty cells, which between spaces are never meant.
@@ -149,7 +152,7 @@ def _parsed(tally: _Tally, delimiter: str, known: Reading) -> pd.DataFrame | Non
                 decimal=known.mark or ".",
                 keep_default_na=False,
                 na_values={i: missing if kind == "float" else [] for i, kind in enumerate(kinds)},
-                skipinitialspace=True,
+                skipinitialspace=is_padded,
                 nrows=min(MAX_ROWS, MAX_CELLS // len(kinds)) + 1,
                 **_EXACT,
             )
@@ -162,7 +165,10 @@ def _parsed(tally: _Tally, delimiter: str, known: Reading) -> pd.DataFrame | Non
 def _values(column: pd.Series) -> np.ndarray:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return np.array(column.cat.categories, object)[column.cat.codes.to_numpy()]
-    return np.require(np.asarray(column.array), requirements="W")
+    values = np.asarray(column.array)
+    # pandas guards its own view, but the frame is ours alone.
+    values.flags.writeable = True
+    return values
 
 
 def _kind(head: np.ndarray) -> str:

@@ -65,9 +65,7 @@ def read_rows(
             units[name] = "%" if index in converter.percent else unit
     notes += converter.notes
     if not as_written:
-        added = heading_columns(
-            source, body.breaks, cells.lines, values, converter.mark or ".", notes
-        )
+        added = heading_columns(cells, body.breaks, values, converter.mark or ".", notes)
         for name, (column, unit) in added.items():
             values[name], units[name] = column, unit
     table = as_dataset(values, units, {"source_file": source})

@@ -1,8 +1,12 @@
+from contextlib import nullcontext
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
 import surrogatekit as sk
+from surrogatekit.sampling.space import entry_from_text
 
 SPACE = sk.Space(T=(900, 1100, "K"), p=(2, 10, "bar"))
 
@@ -86,3 +90,108 @@ def test_bad_ranges_are_named(entry):
 def test_bad_requests(options, message):
     with pytest.raises(sk.InputError, match=message):
         sk.sample(SPACE, **options)
+
+
+def rows(plan):
+    return list(zip(*(column.values.tolist() for column in plan.values()), strict=True))
+
+
+def test_a_logarithmic_range_is_even_in_the_logarithm_also_when_extended():
+    space = sk.Space(Re=(1e3, 1e7, "log"), p=(1, 100, "bar", "log"))
+    plan = sk.sample(space, 8, extend=sk.sample(space, 8, criterion="random"))
+    assert is_hypercube((np.log10(rows(plan)) - [3, 0]) / [4, 2])
+    assert (space.units, plan["p"].attrs["units"]) == ({"Re": "", "p": "bar"}, "bar")
+    grid = sk.sample(space, 25, method="factorial")
+    assert np.unique(grid["Re"]).tolist() == [1e3, 1e4, 1e5, 1e6, 1e7]
+
+
+@pytest.mark.parametrize("levels", [{2, 3, 7}, ({7, 3, 2}, "mm"), ([2, 3, 7], "mm")])
+def test_given_levels_are_used_equally_often(levels):
+    space = sk.Space(d=levels, x=(0, 1))
+    first = sk.sample(space, 9, criterion="random")
+    assert sorted(first["d"].values) == [2] * 3 + [3] * 3 + [7] * 3
+    assert sorted(sk.sample(space, 9, extend=first)["d"].values) == [2] * 6 + [3] * 6 + [7] * 6
+    assert set(rows(sk.sample(space, 6, method="factorial"))) == set(product([2, 3, 7], [0, 1]))
+    assert eval(repr(space), {"Space": sk.Space}).bounds == {"d": (2, 7), "x": (0, 1)}
+
+
+def test_a_space_of_levels_alone():
+    space = sk.Space(a=range(1, 6), b={0.1, 0.3})
+    assert sorted(rows(sk.sample(space, method="factorial"))) == list(
+        product(range(1, 6), [0.1, 0.3])
+    )
+    with pytest.warns(sk.SurrogateWarning, match="repeat others"):
+        sk.sample(space, 11, criterion="random")
+
+
+CUBE = sk.Space(a=(-1, 1), b=(-1, 1), c=(-1, 1))
+BY_NONZERO = [
+    [p for p in product([-1, 0, 1], repeat=3) if np.count_nonzero(p) == k] for k in range(4)
+]
+
+
+@pytest.mark.parametrize(
+    ("method", "kinds"), [("central-composite", (0, 1, 3)), ("box-behnken", (0, 2))]
+)
+def test_response_surface_designs_have_the_textbooks_points(method, kinds, quiet):
+    expected = sorted(point for k in kinds for point in BY_NONZERO[k])
+    plan = sk.sample(CUBE, method=method)
+    assert sorted(rows(plan)) == expected
+    assert rows(sk.sample(CUBE, len(expected) + 2, method=method)).count((0, 0, 0)) == 3
+    model = sk.fit(plan.assign(y=plan["a"] ** 2 + plan["b"] * plan["c"]), list("abc"), "y")
+    assert model(a=0.5, b=0.2, c=0.3)["y"] == pytest.approx(0.31)
+    mixed = sk.sample(sk.Space(a={2, 3, 7}, b=(1, 100, "log"), c=(0, 1)), method=method)
+    assert (set(mixed["a"].values), set(mixed["b"].values)) == ({2, 3, 7}, {1, 10, 100})
+
+
+def test_an_inscribed_composite_is_rotatable_and_stays_in_the_box():
+    points = np.array(rows(sk.sample(CUBE, method="central-composite", criterion="inscribed")))
+    assert np.abs(points).max() == 1
+    assert (points[:, 0] ** 4).sum() == pytest.approx(
+        3 * (points[:, 0] ** 2 * points[:, 1] ** 2).sum()
+    )
+
+
+@pytest.mark.parametrize(
+    ("entries", "options", "message"),
+    [
+        ({"x": (0, 1, "log")}, {}, "Start above 0"),
+        ({"x": {1}}, {}, "two or more"),
+        ({"x": [1, 2, 3]}, {}, "set of levels"),
+        ({"x": (0, 1)}, {}, "number of points"),
+        ({"x": (0, 1), "y": (0, 1)}, {"method": "box-behnken"}, "needs 3 inputs"),
+        ({"x": (0, 1), "y": (0, 1)}, {"method": "central-composite", "n": 8}, "has 9 points"),
+        ({"x": (0, 1), "y": {0, 1}}, {"method": "central-composite"}, '"y" has set levels'),
+        ({"x": (0, 1), "y": {0, 1, 2}}, {"method": "factorial", "n": 7}, r"6 \(2 levels\) or 9"),
+        ({f"x{i}": (0, 1) for i in range(40)}, {"method": "central-composite"}, "limit"),
+    ],
+)
+def test_bad_designs(entries, options, message):
+    with pytest.raises(sk.InputError, match=message):
+        sk.sample(sk.Space(entries), **options)
+
+
+def test_new_runs_go_where_the_model_is_least_sure(quiet):
+    runs = sk.sample(SPACE, 30, criterion="random", where=lambda T, p: T < 1000)
+    runs["y"] = np.sin(runs["T"] / 30) * runs["p"]
+    model = sk.fit(runs, ["T", "p"], "y", family="rbf")
+    plan = sk.sample(SPACE, 4, extend=runs, model=model, where=lambda T, p: p < 9)
+    assert rows(plan)[:30] == rows(runs[["T", "p"]])
+    assert plan.sizes["row"] == 34 and (plan["T"][30:] > 1020).all() and (plan["p"][30:] < 9).all()
+    assert pdist(unit(plan)[30:]).min() > 0.15
+    alone = sk.sample(sk.Space(T={900, 950, 1100}, p=(200, 1000, "kPa")), 2, extend=model)
+    assert alone["T"].values.tolist() == [1100, 1100]
+
+
+@pytest.mark.parametrize(
+    ("text", "entry"),
+    [
+        ("1:9:bar:log", (1, 9, "bar", "log")),
+        ("2,3,4:1/s", ([2, 3, 4], "1/s")),
+        ("1,5:2,5", None),
+        ("1", None),
+    ],
+)
+def test_ranges_as_the_command_line_writes_them(text, entry):
+    with nullcontext() if entry else pytest.raises(sk.InputError, match="LOW:HIGH"):
+        assert entry_from_text("x", text) == entry

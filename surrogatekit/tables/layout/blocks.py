@@ -7,6 +7,7 @@ import numpy as np
 
 from surrogatekit.common.errors import InputError
 from surrogatekit.common.units import convert
+from surrogatekit.tables.cells import Cells
 from surrogatekit.tables.layout.body import Break
 from surrogatekit.tables.layout.captions import Value, matching_key, values_in
 from surrogatekit.tables.numbers import is_number, to_float
@@ -34,15 +35,14 @@ def in_one_unit(
 
 
 def heading_columns(
-    source: str,
+    cells: Cells,
     breaks: Sequence[Break],
-    lines: np.ndarray,
     table: Mapping[str, np.ndarray],
     mark: str,
     notes: list[str],
 ) -> dict[str, Column]:
     """What tells the blocks apart, for each row. `mark` is the table's decimal mark."""
-    found: dict[str, Column] = {}
+    source, lines, found = cells.source, cells.lines, dict[str, Column]()
     if len(breaks) > 1:
         block = np.searchsorted([between.line for between in breaks], lines, side="right") - 1
         values = [_values(between) for between in breaks]
@@ -56,7 +56,7 @@ def heading_columns(
                     "first rows, so it was not made a column. Give it above every block."
                 )
                 break
-    after_gap = np.concatenate([[0], np.cumsum(np.diff(lines) > 1)])
+    after_gap = np.concatenate([[0], np.cumsum(cells.gaps())])
     if not found and _start_again(after_gap, table):
         notes.append(
             f"{source}: the rows start again at line {lines[(after_gap == 1).argmax()]}, and "

@@ -173,7 +173,7 @@ class _Arithmetic:
     def is_unlabelled_summary(self) -> bool:
         """A design's centre point is a mean too, so the last row has to stand out otherwise."""
         cells, last = self._cells, len(self._cells.lines) - 1
-        gaps = np.diff(cells.lines) > 1
+        gaps = cells.gaps()
         blanks = (index for index, cell in enumerate(cells.row(last)) if not cell)
         is_apart = (gaps[-1] and not gaps[:-1].any()) or any(
             (cells.column(index)[:-1] != "").all() for index in blanks if index == 0

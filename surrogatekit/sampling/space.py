@@ -118,8 +118,8 @@ def _axis(name: str, entry: Any) -> Axis:
         well_formed = False
     if not well_formed or isinstance(entry, str) or LOG in units:
         raise InputError(
-            f'Input "{name}" is {entry!r}. Give (low, high) or (low, high, "unit"), with "log" last '
-            "for a logarithmic range; or a set of levels, such as {2, 3, 4}."
+            f'Input "{name}" is {entry!r}. Give (low, high) or (low, high, "unit"), with "log" '
+            "last for a logarithmic range; or a set of levels, such as {2, 3, 4}."
         )
     if has_levels:
         levels = tuple(sorted(set(numbers)))

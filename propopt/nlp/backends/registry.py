@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,6 +51,7 @@ class _Broken(Backend):
 # Ours too, but used only when named. They give way to a user's solver of the same name.
 _ON_REQUEST = {name: _Plugin(solve, nlpsol.VERSION) for name, solve in nlpsol.SOLVERS.items()}
 _REGISTERED: dict[str, Backend] = {}
+_LENT: ContextVar[tuple[str, Backend] | None] = ContextVar("lent", default=None)
 
 
 def register(name: str, solve: Solve, *, version: str = "") -> None:
@@ -79,8 +82,20 @@ def chosen(solvers: str | Iterable[str] | None) -> list[str]:
     return list(dict.fromkeys(found))
 
 
+@contextmanager
+def lent(name: str, backend: Backend) -> Iterator[None]:
+    """Let `find` give this backend, on a worker where nobody has registered it."""
+    token = _LENT.set((name, backend))
+    try:
+        yield
+    finally:
+        _LENT.reset(token)
+
+
 def find(name: str) -> Backend:
     if isinstance(name, str):
+        if (loan := _LENT.get()) and loan[0] == name:
+            return loan[1]
         if backend := _DEFAULT.get(name) or _REGISTERED.get(name):
             return backend
         if entry := _installed().get(name):

@@ -14,6 +14,7 @@ import cloudpickle
 
 from propopt.nlp.backends import registry
 from propopt.nlp.backends.backend import Backend
+from propopt.nlp.dispatch import solve_from
 from propopt.nlp.problem import checks
 from propopt.nlp.problem.arguments import checked_time_limit
 from propopt.nlp.problem.graph import TURNS
@@ -24,6 +25,7 @@ from propopt.nlp.problem.result import Result
 from propopt.nlp.solving import Run
 from surrogatekit.common.errors import InputError
 from surrogatekit.common.executors import InlineExecutor
+from surrogatekit.common.files import PathLike
 
 MAX_STARTS = 10_000
 MAX_VALUES = 20_000_000  # Solvers times starts times variables, all of which are kept.
@@ -39,16 +41,23 @@ class Terms:
     starts: int
     seed: int
     seconds: float
+    max_calls: int | None
 
     @classmethod
     def checked(
-        cls, solvers: Iterable[str] | None, starts: int, seed: int, time_limit: float | None
+        cls,
+        solvers: Iterable[str] | None,
+        starts: int,
+        seed: int,
+        time_limit: float | None,
+        max_calls: int | None,
     ) -> Terms:
         return cls(
             {name: registry.find(name) for name in registry.chosen(solvers)},
             checks.whole("starts", starts, 1, MAX_STARTS),
             checks.whole("seed", seed, 0, 2**63 - 1),
             checked_time_limit(time_limit),
+            None if max_calls is None else checks.whole("max_calls", max_calls, 1, 10**12),
         )
 
     def require_room(self, variables: int) -> None:
@@ -58,9 +67,9 @@ class Terms:
                 f"{MAX_VALUES:,}. Give fewer starts or fewer solvers."
             )
 
-    def attempts(self, points: Floats) -> dict[tuple[str, int], Attempt]:
+    def attempts(self, points: Floats, runs: PathLike | None) -> dict[tuple[str, int], Attempt]:
         return {
-            (solver, number): Attempt(solver, backend, start, self.seconds)
+            (solver, number): Attempt(solver, backend, start, self.seconds, self.max_calls, runs)
             for solver, backend in self.backends.items()
             for number, start in enumerate(points)
         }
@@ -72,15 +81,22 @@ class Attempt:
     backend: Backend
     start: Floats
     seconds: float
+    max_calls: int | None
+    runs: PathLike | None  # The simulators' journal.
 
     def on(self, problem: Problem) -> Result:
+        if problem._simulators:
+            with registry.lent(self.solver, self.backend):
+                return solve_from(
+                    problem, self.solver, self.start, self.seconds, self.max_calls, self.runs
+                )
         run = Run(self.solver, self.backend, {}, self.seconds, lenient=True)
         return run.result(problem, time.perf_counter(), self.start)
 
 
 def snapshot(problem: Problem) -> Instance:
     with TURNS.lock:
-        return problem._instance()
+        return problem._instance(held=True)
 
 
 def check_executor(executor: Executor | None) -> None:

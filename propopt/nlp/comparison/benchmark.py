@@ -11,7 +11,7 @@ from typing import Any
 
 from propopt.nlp.comparison.attempts import Attempt, Terms, check_executor, outcomes, snapshot
 from propopt.nlp.comparison.findings import Crosscheck
-from propopt.nlp.comparison.journal import fingerprint, key_of, open_journal, slimmed
+from propopt.nlp.comparison.journal import fingerprint, key_of, open_journal, runs_folder, slimmed
 from propopt.nlp.comparison.standings import Benchmark
 from propopt.nlp.importers.loading import load
 from propopt.nlp.problem import checks
@@ -40,6 +40,7 @@ def benchmark(
     executor: Executor | None = None,
     journal: PathLike | None = None,
     progress: Callable[[int, int], object] | None = None,
+    max_calls: int | None = None,
 ) -> Benchmark:
     """Compare solvers over a set of problems, and check every answer.
 
@@ -49,8 +50,10 @@ def benchmark(
     The other arguments are those of `crosscheck`, but by default each problem has only its own
     start.
     """
-    terms = Terms.checked(solvers, starts, seed, time_limit)
+    terms = Terms.checked(solvers, starts, seed, time_limit, max_calls)
     check_executor(executor)
+    if journal is not None and not isinstance(journal, str | os.PathLike):
+        raise InputError(f"journal is {journal!r}. Give the path of a file.")
     sources = _by_name(problems)
     count = len(sources) * len(terms.backends) * terms.starts
     check_limit("The benchmark", count, "solves", MAX_SOLVES, "Give fewer problems or starts.")
@@ -63,9 +66,12 @@ def benchmark(
         with TURNS.lock:
             points[name] = scattered_starts(instance, terms.starts, terms.seed)
             identity = name + fingerprint(instance, problem._direction)
-        for (solver, start), attempt in terms.attempts(points[name]).items():
+        runs = None if journal is None else runs_folder(journal, name)
+        for (solver, start), attempt in terms.attempts(points[name], runs).items():
             work[name, solver, start] = problem, attempt
-            keys[name, solver, start] = key_of(identity, attempt)
+            # A simulator has no fingerprint, so its solves are repeated, on its recorded runs.
+            if not problem._simulators:
+                keys[name, solver, start] = key_of(identity, attempt)
 
     with open_journal(journal) as record:
         known = record.results

@@ -11,6 +11,7 @@ from propopt.nlp.problem.arguments import TIME_LIMIT, checked
 from propopt.nlp.problem.graph import TURNS
 from propopt.nlp.problem.problem import Problem
 from propopt.nlp.problem.starts import scattered_starts
+from surrogatekit.common.files import PathLike
 
 
 def crosscheck(
@@ -22,6 +23,8 @@ def crosscheck(
     time_limit: float | None = TIME_LIMIT,
     executor: Executor | None = None,
     progress: Callable[[int, int], object] | None = None,
+    max_calls: int | None = None,
+    journal: PathLike | None = None,
 ) -> Crosscheck:
     """Give the problem to each solver from its own start and from `starts - 1` random ones.
 
@@ -29,14 +32,15 @@ def crosscheck(
     time_limit: seconds for each solve.
     executor: any concurrent.futures executor, Dask's included; by default one solve at a time.
     progress: called with (solves done, solves in all) after each.
+    max_calls, journal: for simulators, as in `solve`. All the solves share the journal.
     """
-    terms = Terms.checked(solvers, starts, seed, time_limit)
+    terms = Terms.checked(solvers, starts, seed, time_limit, max_calls)
     check_executor(executor)
     instance = snapshot(checked(problem))
     terms.require_room(instance.start.size)
     with TURNS.lock:
         points = scattered_starts(instance, terms.starts, terms.seed)
-    work = {key: (problem, attempt) for key, attempt in terms.attempts(points).items()}
+    work = {key: (problem, attempt) for key, attempt in terms.attempts(points, journal).items()}
     results = {}
     for key, result in outcomes(work, executor):
         results[key] = result

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from propopt.nlp.comparison.claims import has_false_claim
 from propopt.nlp.comparison.profiles import performance_profiles
 from propopt.nlp.problem.instance import Instance
 from propopt.nlp.problem.kernel import Floats, Mask
@@ -33,6 +34,7 @@ MEANINGS: dict[str, str] = {
 _STATUSES = ("optimal", "feasible", "infeasible", "failed", "unavailable")
 _SAME_OBJECTIVE, _ROUNDING = 1e-5, 1e-8
 _SAME_POINT, _ONE_POINT = 1e-3, 1e-8  # At the second, objectives differ by rounding alone.
+_SAME_POINT_SIMULATED = 2e-2
 PER_RUN = {
     "status": ("our verdict", None),
     "message": ("the reason for the status", None),
@@ -42,6 +44,7 @@ PER_RUN = {
     "iterations": ("iterations", "1"),
     "solve_seconds": ("time inside the solver", "s"),
     "seconds": ("time with set-up and verification", "s"),
+    "calls": ("simulator calls", "1"),
 }
 
 
@@ -62,6 +65,7 @@ class Crosscheck:
         self.results = results
         self._starts, self._seed = starts, seed
         self._variables = problem.variable_names
+        self._simulated = bool(problem._simulators)
         self._sense = problem._direction or 1
         runs = [result for row in results.values() for result in row]
         self.best: Result = min(runs, key=self._rank)
@@ -69,7 +73,9 @@ class Crosscheck:
         self._lengths = np.minimum(
             instance.magnitudes(self.best._point.x), instance.upper - instance.lower
         )
-        self._slack = _slack(instance, self.best) if verified else np.nan
+        self._slack = _SAME_OBJECTIVE * abs(self.best.objective)
+        if verified and not self._simulated:
+            self._slack = _tightened_slack(instance, self.best)
         self._optima: list[Result] = []
         for run in verified:
             if not any(self._same(run, optimum) for optimum in self._optima[-1:]):
@@ -138,6 +144,8 @@ class Crosscheck:
         if len(self._optima) > 1:
             listed = ", ".join(f"{run.objective:.10g}" for run in self._optima[:8])
             lines.append(f"{len(self._optima)} local optima, best first: {listed}.")
+        if self._simulated:
+            lines.append(f"Simulator calls in all: {self._table('calls').sum()}.")
         if self._bettered:
             lines.append("A feasible point that is not verified has a better objective.")
         table, notes = [("solver", "verified", "at best", "median s", "best objective")], []
@@ -162,8 +170,9 @@ class Crosscheck:
         witnesses = {run.solver for run in verified} if len(took_part) > 1 else verified
         if self._bettered or len(witnesses) < 2:
             return "unconfirmed"
-        x, lengths = self.best._point.x, self._lengths
-        together = all(np.all(abs(run._point.x - x) <= _SAME_POINT * lengths) for run in verified)
+        x = self.best._point.x
+        near = (_SAME_POINT_SIMULATED if self._simulated else _SAME_POINT) * self._lengths
+        together = all(np.all(abs(run._point.x - x) <= near) for run in verified)
         return "agreement" if together else "same-objective"
 
     def _rank(self, run: Result) -> tuple[int, float]:
@@ -178,18 +187,26 @@ class Crosscheck:
 
     def _tolerance(self, run: Result, other: Result) -> float:
         """Near an objective of zero only the runs' own measured errors can excuse a difference."""
-        return self._slack + 10 * float(np.nan_to_num([run._gap, other._gap], posinf=0).sum())
+        gaps = float(np.nan_to_num([run._gap, other._gap], posinf=0).sum())
+        # With simulators a gap is a bound already, from their noise. Otherwise it is an estimate.
+        return self._slack + (1 if self._simulated else 10) * gaps
 
     def _betters(self, instance: Instance, run: Result) -> bool:
         """Whether a feasible run beats the best by more than its tiny violations can buy."""
         excess = instance.excess(instance.values(run._point.x)[1])
-        bought = np.nansum(np.abs(self.best._point.multipliers) * excess)
+        bought = 0 if self._simulated else np.nansum(np.abs(self.best._point.multipliers) * excess)
         gain = self._sense * (self.best.objective - run.objective)
         return bool(gain > self._tolerance(self.best, self.best) + 10 * bought)
 
     @property
     def _sense_name(self) -> str:
         return "minimize" if self._sense > 0 else "maximize"
+
+    @property
+    def _false_claims(self) -> Mask:
+        """With simulators a solver's claim is about one step, and not about the problem."""
+        claims = [list(map(has_false_claim, row)) for row in self.results.values()]
+        return np.array(claims) & (not self._simulated)
 
     @property
     def _at_best(self) -> Mask:
@@ -221,7 +238,7 @@ def aligned(table: Sequence[Sequence[str]]) -> list[str]:
     return ["  ".join([name.ljust(first), *map(str.rjust, rest, widths)]) for name, *rest in table]
 
 
-def _slack(instance: Instance, best: Result) -> float:
+def _tightened_slack(instance: Instance, best: Result) -> float:
     """A share of the objective, which is less where a large constant term has inflated it.
 
     The objective's variation can only tighten it, so that a stiff term hides nothing.

@@ -50,6 +50,11 @@ def key_of(problem_fingerprint: str, attempt: Attempt) -> str:
     return hashlib.sha256(json.dumps(terms).encode()).hexdigest()
 
 
+def runs_folder(journal: PathLike, problem: str) -> Path:
+    """Where a problem's simulators keep their runs. Its name need not suit a file system."""
+    return Path(f"{journal}.runs", hashlib.sha256(ascii(problem).encode()).hexdigest()[:16])
+
+
 def slimmed(result: Result) -> Result:
     """Without its log and its values by name, which a benchmark does not report."""
     return _result(_record(result))
@@ -80,9 +85,9 @@ def open_journal(path: PathLike | None) -> Iterator[Journal]:
     try:
         Path(path).parent.mkdir(parents=True, exist_ok=True)
         file = Path(path).open("ab+")  # noqa: SIM115
-    except (OSError, TypeError) as error:
+    except OSError as error:
         raise InputError(
-            f"journal {path} cannot be opened ({error}). Give a file's path."
+            f"journal {path} cannot be opened ({error.strerror}). Give a file's path."
         ) from None
     with file:
         file.seek(0)

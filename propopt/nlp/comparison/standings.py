@@ -9,7 +9,6 @@ import numpy as np
 
 from propopt.nlp.comparison import page
 from propopt.nlp.comparison.attempts import Terms
-from propopt.nlp.comparison.claims import has_false_claim
 from propopt.nlp.comparison.findings import PER_RUN, Crosscheck, aligned, described
 from propopt.nlp.comparison.profiles import performance_profiles
 from surrogatekit.common.files import PathLike, atomic_path, write_csv
@@ -76,7 +75,7 @@ def _runs(checks: list[Crosscheck]) -> dict[str, Any]:
         name: (_RUN, np.array([check._table(name) for check in checks]), described(*about))
         for name, about in PER_RUN.items()
     }
-    false = [[list(map(has_false_claim, row)) for row in c.results.values()] for c in checks]
+    false = [check._false_claims for check in checks]
     for name, flags, meaning in (
         ("at_best", [c._at_best for c in checks], "1 if verified at the best objective found"),
         ("false_claim", false, "1 if the solver claimed success at a point that was not verified"),

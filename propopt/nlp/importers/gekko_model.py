@@ -49,6 +49,7 @@ class _Reader:
         self._terms: list[tuple[str, ca.SX]] = []
         self._ports: dict[str, list[tuple[str, str]]] = {}
         self._fixed: dict[str, bool] = {}
+        self._held_at: dict[str, float] = {}
         self._links: list[tuple[str, str]] = []
         quantities = [*model._parameters, *model._variables]
         self._rows = max([1, *(_numbers(quantity).size for quantity in quantities)])
@@ -75,8 +76,14 @@ class _Reader:
             self._ports.setdefault(port[1], []).append((port[2], left))
         elif right in ("fixed", "calculated"):
             self._fixed[left] = right == "fixed"
-        else:
+        elif re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", right):
+            self._held_at[left] = float(right)
+        elif {left, right} <= {str(variable).lower() for variable in self._model._variables}:
             self._links.append((left, right))
+        else:
+            raise InputError(
+                f'The connection "{connection}" is not between variables. State it with Equation.'
+            )
 
     def _declare(self) -> None:
         model = self._model
@@ -92,8 +99,12 @@ class _Reader:
             else:
                 self._symbols[name.lower()] = self.problem.parameter(name, self._values(quantity))
         for quantity in model._variables:
-            target = "FSTATUS" if self._mode == _REGRESSION else "STATUS"
-            self._refuse_hidden_terms(quantity, (target, "COST", "MEAS"))
+            if self._mode == _REGRESSION and quantity.type == "CV" and quantity.FSTATUS != 0:
+                raise InputError(
+                    f'"{quantity}" is a CV, which GEKKO fits by terms of its own. Make it a Var, '
+                    "put the data in a Param, and state the error with Minimize."
+                )
+            self._refuse_hidden_terms(quantity, ("STATUS", "COST", "MEAS"))
             unknowns.append(quantity)
         free = [str(q) for q in unknowns if not self._fixed.get(str(q).lower())]
         if whole := [name for name in free if name.lower().startswith("int")]:
@@ -102,9 +113,12 @@ class _Reader:
             )
             raise integers_refused(whole, cure)
         for quantity in unknowns:
-            self._define(str(quantity), self._unknown(quantity))
+            self._symbols[str(quantity).lower()] = self._unknown(quantity)
+        for name in (str(quantity).lower() for quantity in (*model._parameters, *model._variables)):
+            if name.startswith("obj"):  # GEKKO adds these to the objective.
+                self._terms.append(("minimize", self._symbols[name]))
         for quantity, text in zip(model._intermediates, model._inter_equations, strict=True):
-            self._define(str(quantity), parse(text, self._symbols))
+            self._symbols[str(quantity).lower()] = parse(text, self._symbols)
 
     def _refuse_hidden_terms(self, quantity: Any, options: tuple[str, ...]) -> None:
         for option in options:
@@ -116,22 +130,18 @@ class _Reader:
                 )
 
     def _values(self, quantity: Any) -> Floats:
-        values = _numbers(quantity)
-        if values.size not in (1, self._rows):
-            raise InputError(
-                f'"{quantity}" has {values.size} values, and others {self._rows}. Give all as many.'
-            )
+        values = _numbers(self._held_at.get(str(quantity).lower(), quantity))
+        if quantity.type == "FV" and np.all(values == values[0]):
+            return values[:1]
+        if values.size not in (1, rows := 1 if quantity.type == "FV" else self._rows):
+            raise InputError(f'"{quantity}" has {values.size} values. Give it {rows}.')
         return values
 
     def _unknown(self, quantity: Any) -> ca.SX:
         name, starts = str(quantity), self._values(quantity)
         least = 0.0 if name.lower().startswith("slk") else -math.inf
         sides = self._side(quantity.LOWER, least), self._side(quantity.UPPER, math.inf)
-        if fixed := self._fixed.get(name.lower()):
-            for link in [link for link in self._links if link[0] == name.lower()]:
-                if (value := parse(link[1], self._symbols)).is_constant():
-                    starts = np.array([float(value)])
-                    self._links.remove(link)
+        fixed = self._fixed.get(name.lower())
         shared = self._rows == 1 or quantity.type == "FV"
         names = [name] if shared else [f"{name}[{row}]" for row in range(self._rows)]
         entries = [
@@ -144,11 +154,6 @@ class _Reader:
         if bound is None:
             return default
         return float(bound) if np.isscalar(bound) else parse(str(bound), self._symbols)
-
-    def _define(self, name: str, symbol: ca.SX) -> None:
-        self._symbols[name.lower()] = symbol
-        if name.lower().startswith("obj"):  # GEKKO adds these to the objective.
-            self._terms.append(("minimize", symbol))
 
     def _state(self) -> None:
         for number, equation in enumerate(self._model._equations, 1):

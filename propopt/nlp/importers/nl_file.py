@@ -234,13 +234,18 @@ class _Reader:
         if not self._rows:
             self._sides["r"], self._commented["r"] = [], []
         present = Counter(letter for letter, _ in self._parts)
+        terms, (counted_terms, counted_in_objectives) = self._entries["J"], self._header[6][:2]
+        if terms < counted_terms and self._entries["G"] and present["C"] == self._rows:
+            # SCIP lists no variable that is only in the nonlinear part, though it counts them.
+            bodies = ca.vertcat(*(self._body("C", "J", i) for i in range(self._rows)))
+            terms = ca.jacobian_sparsity(bodies, self._x).nnz()
         for what, found, counted in (
             ("constraints", present["C"], self._rows),
             ("objectives", present["O"], self.objectives),
             ("bounds", len(self._sides.get("b", ())), self._variables),
             ("right-hand sides", len(self._sides.get("r", ())), self._rows),
-            ("terms of constraints", self._entries["J"], self._header[6][0]),
-            ("terms of objectives", self._entries["G"], self._header[6][1]),
+            ("terms of constraints", terms, counted_terms),
+            ("terms of objectives", self._entries["G"], counted_in_objectives),
         ):
             if found != counted:
                 raise self._tokens.fault(

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from propopt import nlp
-from propopt.nlp.backends import Answer
+from propopt.nlp.backends import Answer, registry
 from propopt.nlp.comparison.profiles import performance_profiles
 from surrogatekit import InputError
 from surrogatekit.storage import store
@@ -124,3 +124,45 @@ def test_the_first_file_format_is_still_written_and_read(circle):
     assert {n: today[n].dims for n in archived.variables} == {
         n: archived[n].dims for n in archived.variables
     }
+
+
+@pytest.mark.parametrize("offset", [0.5, 1e6])
+@pytest.mark.parametrize("stiff", ["1e8*(x2 - 1)**2", "1e10*(x2 - 1)**2"])
+def test_a_stiff_term_hides_no_second_optimum(stiff, offset, build):
+    wells = f"4*(x1**2 - 1)**2 + 0.5*x1 + {offset} + {stiff}"
+    check = nlp.crosscheck(build(wells, [1.5, 1.5], lower=-2, upper=2), "casadi-ipopt", starts=4)
+    assert check.verdict == "different-optima"
+    assert check.best.objective - offset == pytest.approx(-0.504, abs=1e-3)
+
+
+@pytest.mark.parametrize("objective", ["(x1 - 1)**4 + x2**2", "x1**2 - 2*x1 + 1 + (x2 - x1)**2"])
+def test_an_optimum_of_zero_is_one_optimum(objective, build):
+    check = nlp.crosscheck(build(objective, [3, 1]), QUICK, starts=3)
+    assert check.verdict in ("agreement", "same-objective")
+
+
+def test_four_more_solvers_come_by_name_or_with_all(circle):
+    more = ["casadi-uno", "casadi-fatrop", "casadi-sleqp", "casadi-sqp"]
+    assert registry.chosen(["all", "casadi-sqp"]) == [*registry.chosen(None), *more]
+    for name in more:
+        result = nlp.solve(circle, name, verify=False)
+        if result.status != "unavailable":
+            assert result.multipliers["disc"] == pytest.approx(5**0.5 - 1, rel=1e-4)
+            cap = {"max_iterations" if name == "casadi-uno" else "max_iter": 1}
+            assert nlp.solve(circle, name, options=cap).claim.startswith("failure")
+
+
+def test_simulators_are_cross_checked_and_share_a_journal(tmp_path):
+    problem, calls = nlp.Problem(), []
+
+    def wells(x):
+        calls.append(x)
+        return {"y": (x**2 - 1) ** 2 + 0.3 * x}
+
+    x = problem.variable("x", -2, 2, 1)
+    problem.minimize(problem.simulator("wells", wells, {"x": x}, ["y"])["y"])
+    check = nlp.crosscheck(problem, QUICK, starts=4, journal=tmp_path)
+    assert check.verdict == "different-optima"
+    assert check.best.objective == pytest.approx(-0.305428, rel=1e-3)
+    assert check.dataset.calls.sum() == len(calls)
+    assert nlp.crosscheck(problem, QUICK, starts=4, journal=tmp_path).dataset.calls.sum() < 20

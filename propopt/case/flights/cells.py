@@ -85,20 +85,23 @@ def _cell(quantity: str, kind: Kind, text: str, heading_unit: str) -> tuple[floa
     fitting = {"altitude": "FL", "isa_deviation": "ISA", "mach": "M"}.get(quantity)
     if not found or prefix not in ("", fitting):
         raise InputError("Give a number.")
-    is_grouped = re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", found["number"])
-    # Nobody gives an altitude to a thousandth of a foot.
-    if is_grouped and kind.spellings.get(letters(found["unit"] or heading_unit)) == "ft":
-        number = float(found["number"].replace(",", ""))
-    elif is_grouped:
-        raise InputError("That comma could be a decimal mark. Write the number without it.")
-    else:
-        number = float(found["number"].replace(",", "."))
+    in_feet = kind.spellings.get(letters(found["unit"] or heading_unit)) == "ft"
+    number = _number(found["number"], in_feet)
     unit = found["unit"] or {"FL": "FL", "ISA": heading_unit or "K", "M": "-"}.get(prefix)
     if unit is None:
         return number, True
     if re.search(r"\d", unit):
         raise InputError("Give one number.")
     return float(_converted(number, kind.spellings.get(letters(unit), unit), kind)), False
+
+
+def _number(text: str, in_feet: bool) -> float:
+    """A mark before three digits may part thousands. In feet, a comma surely does."""
+    if in_feet and re.fullmatch(r"[-+]?[1-9]\d?,\d{3}", text):
+        return float(text.replace(",", ""))
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3}|\.\d00)", text):
+        raise InputError("Its mark could part decimals or thousands. Write it as 1500, or as 1.5.")
+    return float(text.replace(",", "."))
 
 
 def _seconds(clock: re.Match[str], heading_unit: str) -> float:

@@ -45,7 +45,8 @@ def condense(rows: History, tolerance: float) -> Stretches:
     phases = rows.phase_starts()
     fixed = {0, len(rows), *(phases.tolist() if len(phases) <= MOST_PHASES else ())}
     peaks: dict[int, int] = {}
-    spent, whole = 0.0, []
+    whole: list[tuple[int, int]] = []
+    spent = 0.0
     for peak in gaps.peaks():
         # A peak so near the other that it is flown at that one's state needs no point.
         if not any(first <= peak < end for first, end in whole):
@@ -152,7 +153,8 @@ def _costs(gaps: _Gaps, cuts: Rows, fixed: set[int], whole: list[tuple[int, int]
 def _fewest(costs: Column, allowed: float) -> tuple[list[int], float]:
     """The cuts that start the fewest stretches, by dynamic programming, and their error."""
     best = np.r_[0, np.full(len(costs) - 1, np.inf)]
-    previous, errors = [], []
+    previous: list[Rows] = []
+    errors: list[float] = []
     while len(errors) < len(costs) - 1:
         totals = best[:, None] + costs
         previous.append(totals.argmin(axis=0))

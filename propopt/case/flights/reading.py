@@ -57,7 +57,7 @@ def read_flight(path: Path, names: Mapping[str, str], *, spare_names: bool = Fal
                 f"Its keys are {', '.join(QUANTITIES)}."
             )
     labels = [*QUANTITIES["name"].headings.split(), split_heading(names.get("name", "")).name]
-    table = read_table(path, text=labels)
+    table = read_table(path, text=labels, as_written=True)
     if (count := table.sizes.get("row", 0)) > MAX_ROWS:
         raise InputError(
             f"{path}: {count} rows, but the limit is {MAX_ROWS}. Keep one row in "

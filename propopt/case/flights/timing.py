@@ -32,7 +32,13 @@ def timing(
     if "start_time" in values and "end_time" in values:
         return Timing(values["end_time"] - values["start_time"])
     if "time" in values:
-        return _from_stamps(values["time"], chosen["time"], phase)
+        result = _from_stamps(values["time"], chosen["time"], phase)
+        if (lost := np.isnan(values["time"])).any():
+            # A recorder writes rows before its clock is set, but then the engine is off.
+            said = result.warnings if (values["power"][lost] > 0).any() else result.notes
+            first = lost.argmax() + 1
+            said.append(f"Rows without a time were passed over: {lost.sum()}, from row {first}.")
+        return result
     if "end_time" in values:
         if values["end_time"][0] > 2 * np.ptp(values["end_time"]) > 0:
             raise InputError("the first row has no start. Add a column of durations.")
@@ -62,6 +68,9 @@ def _stamps_or_durations(match: Match) -> str:
 
 def _from_stamps(stamps: Column, match: Match, phase: NDArray[Any]) -> Timing:
     """The trapezoidal rule: a row lasts from halfway to the one before to halfway to the next."""
+    if np.isinf(stamps).any():
+        row = np.isinf(stamps).argmax() + 1
+        raise InputError(f'row {row}: "{match.column}" is infinite. Give a number.')
     rows = np.flatnonzero(~np.isnan(stamps))
     times, names = stamps[rows], phase[rows]
     steps = np.diff(times)
@@ -89,8 +98,6 @@ def _from_stamps(stamps: Column, match: Match, phase: NDArray[Any]) -> Timing:
     if (steps == 0).mean() > 0.45 and len(rows) > 100:
         result.duration[rows] = _shared_among_equal_stamps(result.duration[rows], steps)
     elapsed[rows] = np.r_[0, np.cumsum(steps)]
-    if len(rows) < len(stamps):
-        result.notes.append(f"{len(stamps) - len(rows)} rows without a time were passed over.")
     longest = int(steps.argmax())
     if steps[longest] > max(0.05 * steps.sum(), 50 * np.quantile(steps[steps > 0], 0.9)):
         result.warnings.append(

@@ -128,7 +128,7 @@ def _laws(component: Component, values: Values) -> list[Law]:
 
 def _likely_unit(component: Component, values: Values, broken: list[Law]) -> tuple[str, str]:
     """The output and unit that mend the first law, and leave the others least broken."""
-    trials = []
+    trials: list[tuple[float, int, str, str]] = []
     for output in broken[0].outputs:
         ours = QUANTITIES[output].unit
         raw = component.names.from_si(output, values[output])
@@ -281,7 +281,7 @@ def _burner(v: Values) -> Iterator[Law]:
     ]
     entry, outputs = v["turbine_entry_temperature"], ("turbine_entry_temperature", "stack_air")
     burnt = COMBUSTION.times(v["total_hydrogen"] / HYDROGEN.mass_flow)
-    needed = sum(_enthalpy(gas, entry) - _enthalpy(gas, start) for gas, start in streams)
+    needed = np.sum([_enthalpy(gas, entry) - _enthalpy(gas, start) for gas, start in streams], 0)
     released = -_enthalpy(burnt, entry)
     finding = "heating its air to the turbine entry temperature takes {} heat than the fuel has"
     yield Law(outputs, _above(needed, released), finding.format("more") + ", by {}", 0.5, 1.2)

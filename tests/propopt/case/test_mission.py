@@ -180,8 +180,9 @@ def test_names_map_any_heading_and_follow_the_case_to_another_table(case, tmp_pa
         (HEADER.replace("power (kW),aux", "power (W),aux") + ROW, "Check the unit"),
         (HEADER + ROW + ROW.replace("560", "-999"), "marker for a missing value"),
         (STAMPED + "".join(f"a,{t},0,0.2,1300\n" for t in [*range(50), 900]), "gap in the record"),
+        (STAMPED + "a,0,0,0.2,1300\na,9,0,0.2,1300\na,,0,0.2,900\n", "without a time"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_what_is_doubtful_is_said(case, text, expected):
     assert expected in " ".join(mission_warnings(case(text)))

@@ -9,8 +9,6 @@ import xarray as xr
 
 from surrogatekit.common.files import atomic_path
 
-__all__ = ["write_profile_figure"]
-
 # In the order of the page.
 RESULT_FIGURES = (
     "fuel",
@@ -39,11 +37,6 @@ class Picture(NamedTuple):
     caption: str
     png: bytes
     svg: bytes
-
-
-def write_profile_figure(dataset: xr.Dataset, folder: str | PathLike[str]) -> None:
-    """Write the Dolan-Moré profiles of a cross-check as figures/performance_profile.*."""
-    store(render_all({"performance_profile": dataset}), folder)
 
 
 def render_all(

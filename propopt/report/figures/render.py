@@ -44,7 +44,6 @@ _DRAW: dict[str, Callable[[xr.Dataset], Chart | None]] = {
     "parity_stack": models.parity_stack,
     "refinement": search.refinement,
     "solvers": search.solvers,
-    "performance_profile": search.performance_profile,
     "sweep": sweep.sweep,
     "saving": savings.saving,
     "ranking": savings.ranking,

@@ -1,16 +1,13 @@
 """How the answer was found: refinement, and the solvers side by side."""
 
-from itertools import cycle
-
 import numpy as np
 import xarray as xr
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import MaxNLocator
 
 from propopt.report.figures import canvas
-from propopt.report.figures.canvas import INK, LOOKS, MUTED, Chart, Style
+from propopt.report.figures.canvas import INK, LOOKS, Chart, Style
 from propopt.report.figures.names import short_name
 from propopt.report.trust import outcomes
-from surrogatekit.common.style import COLORS
 
 _SMALLEST_GAP = 1e-12  # a logarithmic axis has no zero
 
@@ -92,29 +89,3 @@ def solvers(results: xr.Dataset) -> Chart | None:
         f"a gap below {_SMALLEST_GAP:g}, such as the best solver's own, is drawn at that value."
     )
     return Chart(figure, "Solver comparison", caption)
-
-
-def performance_profile(dataset: xr.Dataset) -> Chart:
-    ratios = dataset["ratio"].values
-    end = max(2.0, 1.3 * ratios.max())
-    absent = np.isnan(dataset["success_rate"].values)
-    looks = zip(cycle(COLORS), cycle(("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))))
-    styles = [
-        {"color": MUTED, "linestyle": ""} if missing else {"color": color, "linestyle": dashes}
-        for missing, (color, dashes) in zip(absent, looks, strict=False)
-    ]
-    legend = [
-        canvas.symbol(short_name(name, k + 1, 30) + " (unavailable)" * int(absent[k]), **styles[k])
-        for k, name in enumerate(dataset["solver"].values)
-    ]
-    figure, (axes,) = canvas.panels(1, 1, 2.8, legend=legend)
-    for profile, style in zip(100 * dataset["profile"].values, styles, strict=True):
-        axes.step(np.r_[ratios, end], np.r_[profile, profile[-1]], where="post", **style)
-    axes.set(xscale="log", xlim=(1, end), ylim=(-3, 103), ylabel="starts verified optimal (%)")
-    axes.set_xlabel("time allowed, as a multiple of the fastest solver's (-)")
-    axes.set_title(f"Performance profiles over {dataset.sizes['start']} starts")
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if end < 1e3 else (1,)))
-    axes.xaxis.set_minor_locator(NullLocator())
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    caption = "The share of starts that a solver finishes within a multiple of the fastest time."
-    return Chart(figure, "Dolan-Moré performance profiles", caption)

@@ -3,12 +3,10 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from propopt import nlp
 from propopt.report.figures import (
     RESULT_FIGURES,
     operation,
     render_all,
-    write_profile_figure,
 )
 from propopt.report.figures.names import short_name
 from propopt.report.page import write_sweep_report
@@ -122,12 +120,3 @@ def test_a_sweep_of_four_fields_shows_every_cell(sweep, tmp_path):
         large[name].attrs = {"long_name": name, "units": "1", "shown_units": "1"}
     write_sweep_report(large, tmp_path / "a.html")
     assert texts_of(tmp_path, "sweep").count("102.00") == 4
-
-
-def test_performance_profiles_name_each_solver(tmp_path):
-    problem = nlp.Problem()
-    problem.minimize((problem.variable("x", lower=0, upper=5, start=1) - 2) ** 2)
-    solvers = ["casadi-ipopt", "scipy-slsqp"]
-    write_profile_figure(nlp.crosscheck(problem, solvers=solvers, starts=2).dataset, tmp_path)
-    found = texts_of(tmp_path, "performance_profile")
-    assert {*solvers, "Performance profiles over 2 starts"} <= set(found)

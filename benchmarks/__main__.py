@@ -20,6 +20,11 @@ BENCHMARKS = {
     "convex-fit": "fitting:convex_fit",
     "free-fit": "fitting:free_fit",
     "prediction": "fitting:prediction",
+    "read-csv": "reading:clean_csv",
+    "simulator-calls": "simulators:calls",
+    "whole-flight": "histories:whole_flight",
+    "condensed": "histories:condensed",
+    "finer": "histories:finer",
     "turbine": "running:turbine_samples",
     "default-run": "running:default_run",
 }

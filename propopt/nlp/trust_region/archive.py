@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,15 @@ from surrogatekit.evaluation.runs import Batch, Outcome, Runner
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+class Measurement(NamedTuple):
+    """The deviations of the noise at these outputs, found when the archive had `runs`."""
+
+    outputs: dict[str, float]
+    noise: dict[str, float]
+    runs: int
+    kinked: bool  # Then the noise only serves to smooth it.
 
 
 class Archive:
@@ -33,14 +42,15 @@ class Archive:
         self.failures: list[str] = []
         self.wanted: dict[str, None] = {}
         self.retries = self.cures = 0  # Of failed runs, a hair's breadth away.
-        self.flukes: set[int] = set()  # Failed runs that say nothing about a region.
+        self.is_sounded = False  # Whether it has had its first test for noise.
         self.unrounded: set[str] = set()
-        # What measurements found: the outputs there, and the deviations of their noise.
-        self.noise: list[tuple[dict[str, float], dict[str, float]]] = []
+        self.noise: list[Measurement] = []
         self._units: dict[str, str] = {}
         self._places: dict[bytes, int] = {}
         self._inputs = np.empty((16, len(self.names)))
         self._good = np.empty(16, dtype=bool)
+        # False for a run a hair's breadth from another, which would only mislead a model.
+        self.telling = np.ones(16, dtype=bool)
         self._outputs: dict[str, Floats] = {}
 
     def __len__(self) -> int:
@@ -113,6 +123,7 @@ class Archive:
         more = 2 * count - len(self._inputs)
         self._inputs = np.pad(self._inputs, ((0, more), (0, 0)))
         self._good = np.pad(self._good, (0, more))
+        self.telling = np.pad(self.telling, (0, more), constant_values=True)
         self._outputs = {
             name: np.pad(values, (0, more), constant_values=np.nan)
             for name, values in self._outputs.items()

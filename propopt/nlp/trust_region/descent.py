@@ -117,12 +117,16 @@ class Descent:
         return view
 
     def _measures_noise(self, view: View) -> bool:
-        """Where a model looks rough or keeps failing."""
+        """If a first test finds any, and later where a model looks rough or keeps failing."""
         before = sum(len(use.archive.noise) for use in view.layout.uses)
         for k, (use, model) in enumerate(zip(view.layout.uses, view.models, strict=True)):
             rough = min(belief.reach for belief in model.beliefs) < _ROUGH
             doubtful = use.moving.any() and (rough or self._radius[k] < _ROUGH / 10)
-            if doubtful and not noise.is_measured(use, model.outputs):
+            untested = use.moving.any() and not use.archive.is_sounded
+            if untested and use.simulator.name not in view.settings.cheap:
+                use.archive.is_sounded = True
+                doubtful |= self.prober.seems_noisy(view, k)
+            if doubtful and not noise.is_measured(use):
                 self.prober.measure_noise(view, k)
         return sum(len(use.archive.noise) for use in view.layout.uses) > before
 
@@ -164,6 +168,8 @@ class Descent:
                     return "again"
                 self._latest = rival  # No run can tell more than the step itself.
                 return "step"
+            if proof.average_noise(step, prober):
+                return "again"
             if proof.tilt_walls(step, prober):
                 self._radius = np.maximum(self._radius, radius)
                 return "again"

@@ -180,6 +180,9 @@ class Account:
             return "feasible", f"Feasible, but {why}."
         if at_edge:
             return "feasible", "The best point up to the edge of a simulator's failures."
+        for use in view.layout.uses:
+            if use.archive.noise and use.archive.noise[-1].kinked:
+                return "feasible", f'Feasible, but "{use.name}" has a kink or a jump near there.'
         if step.result.status != "optimal":
             return "feasible", f"On the simulators' last models: {step.result.message}"
         message = "A local optimum, verified on models that the simulators confirm"

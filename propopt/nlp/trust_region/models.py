@@ -32,6 +32,7 @@ class Belief:
     amplitude: float
     reach: float
     noise: float
+    blur: float  # The deviation that is left in the centre's value.
     explained: Floats  # The runs leave the covariance I - explained' explained.
 
     @cached_property
@@ -56,6 +57,7 @@ class LocalModel:
     scale: Floats
     coefficients: Floats
     beliefs: tuple[Belief, ...]
+    variation: Floats  # How much each output changes over one scale of the inputs.
 
     def __call__(self, inputs: Floats) -> Floats:
         return self.outputs + features(self.offsets(inputs)) @ self.coefficients.T
@@ -90,6 +92,10 @@ class LocalModel:
     def noise(self) -> Floats:
         return np.array([belief.noise for belief in self.beliefs])
 
+    @property
+    def blur(self) -> Floats:
+        return np.array([belief.blur for belief in self.beliefs])
+
     def slope_errors(self, random: np.random.Generator) -> Floats:
         """One draw of what the runs leave open in the slopes of each output."""
         count = self.scale.size
@@ -120,7 +126,7 @@ def fit(inputs: Floats, outputs: Floats, moving: Mask, scale: Floats, noise: Flo
     offsets, changes = offsets[order], (outputs[1:] - outputs[0])[order]
     design = features(offsets) if order.size else np.zeros((0, features(scale).size))
     values, coefficients = outputs[0].copy(), np.zeros((noise.size, design.shape[1]))
-    beliefs = [Belief(0.0, 1.0, deviation, design[:0]) for deviation in noise]
+    beliefs = [Belief(0.0, 1.0, deviation, deviation, design[:0]) for deviation in noise]
     for group in (np.flatnonzero(noise == 0), np.flatnonzero(noise > 0)):
         if not (group.size and order.size):
             continue
@@ -132,10 +138,13 @@ def fit(inputs: Floats, outputs: Floats, moving: Mask, scale: Floats, noise: Flo
                 found, output = trial.surprises[:, k] @ explained, group[k]
                 coefficients[output] = found[:-1] * sizes
                 values[output] += trial.share**2 * found[-1]  # The centre's own noise.
-                beliefs[output] = Belief(
-                    amplitudes[k], trial.reach, noise[output], explained[:, :-1]
-                )
-    return LocalModel(inputs[0], values, moving, scale, coefficients, tuple(beliefs))
+                left = max(1 - trial.share**2 * np.sum(explained[:, -1] ** 2), 0.0)
+                spreads = noise[output], noise[output] * np.sqrt(left)
+                beliefs[output] = Belief(amplitudes[k], trial.reach, *spreads, explained[:, :-1])
+    # Capped by what the runs show, or a wild fit would make any violation look small.
+    seen = 20 * np.maximum(np.abs(values), np.ptp(outputs, axis=0))
+    variation = np.minimum(np.abs(coefficients).max(axis=1, initial=0.0), seen)
+    return LocalModel(inputs[0], values, moving, scale, coefficients, tuple(beliefs), variation)
 
 
 class _Trial:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from propopt.nlp.problem.kernel import Floats
+from propopt.nlp.trust_region.archive import Measurement
 from propopt.nlp.trust_region.layout import Use
 
 _MOST_DIGITS = 8  # Rounding beyond them is below every tolerance.
@@ -16,6 +17,7 @@ _LATEST_RUNS = 40
 _FIRST_STEPS = np.array([1.13, 2.57, 3.71]) * 1e-3
 _MORE_STEPS = np.array([0.43, 1.79, 3.11, 4.67, 5.39, 6.23]) * 1e-3
 _SMOOTH = 3e-7
+_SLIGHT = 2e-5  # A kink or a jump this small can pass for noise.
 _SAME_SIZE = 3.0  # A measurement serves outputs within this factor of its own.
 
 
@@ -29,16 +31,11 @@ def deviations(use: Use, outputs: Floats) -> Floats:
     )
 
 
-def is_measured(use: Use, outputs: Floats) -> bool:
-    """Whether another measurement here could only repeat an earlier one."""
-    for values, found in use.archive.noise:
-        pairs = zip(use.simulator.outputs, np.abs(outputs), strict=True)
-        if all(
-            name in found and not (found[name] and _apart(values[name], value) > _SAME_SIZE)
-            for name, value in pairs
-        ):
-            return True
-    return False
+def is_measured(use: Use) -> bool:
+    """Whether the last measurement is too recent to repeat. Each serves twice as long."""
+    earlier = use.archive.noise
+    wait = (4 + 2 * len(use.archive.names)) * 2 ** len(earlier)
+    return bool(earlier) and len(use.archive) - earlier[-1].runs < wait
 
 
 def measure(use: Use, outputs: Floats, variation: Floats, run: Callable[[Floats], Floats]) -> None:
@@ -50,19 +47,29 @@ def measure(use: Use, outputs: Floats, variation: Floats, run: Callable[[Floats]
     floor = _SMOOTH * variation + 1e-13 * np.abs(outputs)
     # An output that should have moved and did not is rounded, in some unit that hides its digits.
     stuck = (np.ptp(rows, axis=0) == 0) & (variation > 0)
-    if stuck.any() or (_scatter(steps, rows) > floor).any():
+    if stuck.any() or (_scatter(steps, rows, 3) > floor).any():
         more = _MORE_STEPS * (8 if stuck.any() else 1)
         steps, rows = np.append(steps, more), np.vstack([rows, run(more)])
-    found = _scatter(steps, rows)
+    found = _scatter(steps, rows, 4 if stuck.any() else 3)  # A longer line bends more.
     named = (np.abs(outputs), np.where(found > floor, found, 0.0))
     values, noise = (dict(zip(use.simulator.outputs, one, strict=True)) for one in named)
-    use.archive.noise.append((values, noise))
+    kinked = (found > _SLIGHT * variation) & (found > 30 * _typical_bump(steps, rows))
+    use.archive.noise.append(Measurement(values, noise, len(use.archive), bool(kinked.any())))
 
 
-def _scatter(steps: Floats, rows: Floats) -> Floats:
+def _typical_bump(steps: Floats, rows: Floats) -> Floats:
+    """Noise shows in any four runs in a row, and a kink or a jump only in those around it."""
+    order = [k for k in np.argsort(steps) if np.isfinite(rows[k]).all()]
+    bumps = [
+        _scatter(steps[order[k : k + 4]], rows[order[k : k + 4]], 3) for k in range(len(order) - 3)
+    ]
+    rounded = (np.diff(rows[order], axis=0) == 0).any(axis=0)
+    return np.where(rounded, np.inf, np.median(bumps, axis=0) if bumps else np.inf)
+
+
+def _scatter(steps: Floats, rows: Floats, terms: int) -> Floats:
     good = np.isfinite(rows).all(axis=1)
-    # A longer line bends more, so it gets a cubic.
-    design = np.vander(steps[good] / steps.max(), 3 if steps.max() < 1e-2 else 4)
+    design = np.vander(steps[good] / steps.max(), terms)
     spare = design.shape[0] - design.shape[1]
     if spare < 1:
         return np.zeros(rows.shape[1])
@@ -72,12 +79,17 @@ def _scatter(steps: Floats, rows: Floats) -> Floats:
 
 
 def _measured(use: Use, name: str, value: float) -> float:
-    """Noise may be absolute or relative, so the smaller reading of the nearest measurement."""
-    known = [(values[name], found[name]) for values, found in use.archive.noise if name in found]
+    """The largest reading at outputs of about this size, or else the nearest. Noise may be
+    absolute or relative, so a reading is scaled down to smaller outputs, and never up."""
+    known = [(m.outputs[name], m.noise[name]) for m in use.archive.noise if name in m.noise]
     if not known:
         return 0.0
-    there, deviation = min(reversed(known), key=lambda pair: _apart(pair[0], value))
-    return deviation * min(1.0, 1.5 * value / there) if there > 10 * deviation else deviation
+    within = max(_SAME_SIZE, min(_apart(there, value) for there, _ in known))
+    return max(
+        deviation * min(1.0, 1.5 * value / there) if there > 10 * deviation else deviation
+        for there, deviation in known
+        if _apart(there, value) <= within
+    )
 
 
 def _apart(first: float, second: float) -> float:

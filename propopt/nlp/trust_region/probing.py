@@ -16,6 +16,7 @@ from propopt.nlp.trust_region.settings import Settings
 from propopt.nlp.trust_region.view import Iterate, View, neighbours
 
 _NUDGES = 1e-7, 1e-6, 1e-5  # Shares of the way back to a good run.
+_HAIR = 3e-7
 _NEAR = 0.5  # Runs further away give no first slope.
 _DISTANCES = 2.5 ** np.arange(7)  # The choices for a new run, in its least distance.
 _RANDOM_STARTS = 30
@@ -85,10 +86,8 @@ class Prober:
                 archive = self.layout.uses[k].archive
                 if archive.good[run]:
                     archive.cures += 1
-                    archive.flukes.add(int(runs[k]))
-                    runs[k] = run
-                else:
-                    archive.flukes.add(int(run))
+                    runs[k], run = run, runs[k]
+                archive.telling[run] &= run == runs[k]
 
     def running_start(self, start: Floats) -> Iterate | Failed:
         """The start, with the variables of each failing use moved until it runs."""
@@ -181,16 +180,35 @@ class Prober:
             offsets = offsets[offsets @ wall.normal <= wall.good + 1e-12]
         return offsets[np.abs(offsets).max(axis=1) > 0]
 
-    def measure_noise(self, view: View, k: int) -> None:
+    def seems_noisy(self, view: View, k: int) -> bool:
+        """Whether one run beside the centre is too far from it, or too exactly the same."""
         use, model = self.layout.uses[k], view.models[k]
-        centre = np.array([view.iterate.runs[k]])
+        inputs = _within(view.frame, use.inputs, model.at(_HAIR * self._inward(view, k)))
+        runs = np.append(view.iterate.runs[k], self.run([(k, inputs)]))
+        use.archive.telling[runs[1]] &= runs[0] == runs[1]
+        change, expected = np.diff(use.outputs_of(runs), axis=0)[0], model(inputs) - model.outputs
+        most = 10 * _HAIR * view.output_variation[use.outputs] + 4 * model.noise
+        stuck = (
+            (change == 0) & (np.abs(expected) > 1e-14 * np.abs(model.outputs)) & (model.noise == 0)
+        )
+        return bool(
+            (stuck | (np.abs(change - expected) > most + 1e-14 * np.abs(model.outputs))).any()
+        )
+
+    def _inward(self, view: View, k: int) -> Floats:
+        """A direction in which every input moves, away from bounds and walls."""
+        use, model = self.layout.uses[k], view.models[k]
         here, scale = model.inputs, view.frame.scale[use.inputs]
         room = view.frame.upper[use.inputs] - here, here - view.frame.lower[use.inputs]
         signs = np.where(np.minimum(*room) > 0.1 * scale, 0.0, np.sign(room[0] - room[1]))
         ways = self.random.uniform(0.4, 1.0, (16, here.size))
         ways *= np.where(signs, signs, self.random.choice([-1, 1], ways.shape))
         ways = ways[:, use.moving]
-        way = min(ways, key=lambda way: sum(way @ wall.normal for wall in view.walls[k]))
+        return min(ways, key=lambda way: sum(way @ wall.normal for wall in view.walls[k]))
+
+    def measure_noise(self, view: View, k: int) -> None:
+        use, model = self.layout.uses[k], view.models[k]
+        centre, way = view.iterate.runs[k : k + 1], self._inward(view, k)
 
         def run(distances: Floats) -> Floats:
             rows = model.at(np.outer(distances, way))

@@ -15,6 +15,7 @@ from propopt.nlp.trust_region.walls import Wall
 
 _NEAREST_RUN = 2e-3  # Its slope is good enough for the accuracy, and survives eight digits.
 _LEAST_SHARE = 0.1  # Of the most doubtful use's doubt; those below it wait for another round.
+_BLUR = 0.4  # Of the noise. Less would take more than six runs.
 _HALVINGS = 5
 _POLL = 0.03  # How far along a wall it is tried.
 EDGE_WIDTH = 2e-3  # An edge is named to this share of its input's scale, or better.
@@ -70,6 +71,20 @@ def settle_doubt(rival: Step, prober: Prober) -> bool:
         nearest = min(_NEAREST_RUN, max(rival.lengths.max(), view.settings.shortest_step))
         found = prober.most_telling(view, k, outputs[k], rival.modelled[0][k], nearest)
         wanted += [(k, offsets) for offsets in found]
+    return _adds_runs(prober, view, wanted)
+
+
+def average_noise(step: Step, prober: Prober) -> bool:
+    """Runs close around the iterate, where one run's noise would show in the objective."""
+    view, wanted = step.view, []
+    shown = np.abs(step.worth) * view.output_blur
+    if shown.sum() <= view.settings.noise_accuracy * abs(view.iterate.f):
+        return False
+    for k, (use, model) in enumerate(zip(view.layout.uses, view.models, strict=True)):
+        matters = shown[use.outputs] >= _LEAST_SHARE * shown.max()
+        if use.moving.any() and (matters & (model.blur > _BLUR * model.noise)).any():
+            ways = prober.random.uniform(-1, 1, (2, model.scale.size)) * _POLL / 2
+            wanted += [(k, one) for one in prober.reachable(view, k, np.vstack([ways, -ways]))]
     return _adds_runs(prober, view, wanted)
 
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 class Settings:
     # The gain, as a share of the objective, that is not worth another call.
     accuracy: float = 1e-5
+    # Noise that would move it by more than this share is averaged down, by a few more runs.
+    noise_accuracy: float = 1e-4
     # An optimum of zero has no relative accuracy, so a step this short is not worth one either.
     shortest_step: float = 2e-5
     # As for algebraic problems: the violation that counts as none, over the constraint's size.

@@ -79,7 +79,7 @@ class Step:
         # The variation alone would grow with one stiff term, and the objective with a constant.
         size = min(abs(view.iterate.f), view.variation) + 1e-5 * view.variation
         unmet = self.penalty * view.violations(view.iterate.g).sum()
-        return max(accuracy * size, 100 * accuracy * unmet, self.noise)
+        return max(accuracy * size, 100 * accuracy * unmet, self.noise / 2)
 
     @property
     def is_negligible(self) -> bool:
@@ -115,7 +115,9 @@ class Stepper:
         """None if the solver finds no point. Tilted models are a check, and go to the checker."""
         models = view.models if tilted is None else tilted
         price = penalty * view.variation if elastic else 0.0
-        problem = step_problem(view, elastic).load(view, models, radius, stiffness, price)
+        problem = step_problem(view, elastic).load(
+            view, models, radius + 2 * view.drift, stiffness, price
+        )
         result = self._solve(problem, verify, checking=tilted is not None)
         if result.status not in ("optimal", "feasible"):
             return None

@@ -45,12 +45,11 @@ class View:
 
     @cached_property
     def output_variation(self) -> Floats:
-        """How much each output changes over one scale of its inputs."""
-        return np.concatenate([np.abs(m.coefficients).max(axis=1, initial=0) for m in self.models])
+        return np.concatenate([model.variation for model in self.models])
 
     @cached_property
     def variation(self) -> float:
-        """The same for the objective."""
+        """How much the objective changes over one scale of the variables."""
         return float(np.abs(self._slopes[0]) @ self._lengths) or abs(self.iterate.f) or 1.0
 
     @cached_property
@@ -64,11 +63,16 @@ class View:
         return np.concatenate([model.noise for model in self.models])
 
     @cached_property
+    def output_blur(self) -> Floats:
+        """What averaging has left of the noise."""
+        return np.concatenate([model.blur for model in self.models])
+
+    @cached_property
     def allowed(self) -> Floats:
         """The violation that counts as none, for each constraint and over its size."""
-        spread = self.output_noise
+        spread = self.output_blur
         for _ in self.layout.levels[1:]:
-            spread = self.output_noise + abs(self._chain) @ spread
+            spread = self.output_blur + abs(self._chain) @ spread
         blur = abs(self._in_outputs(1)) @ spread / self.sizes
         return self.settings.feasibility + self.settings.noise_margin * blur
 
@@ -79,6 +83,15 @@ class View:
         scaled = sparse.diags_array(near / self.sizes) @ abs(self._in_outputs(1))
         direct = scaled.max(axis=0).toarray().ravel() if near.size else np.zeros(scaled.shape[1])
         return self._upstream(direct, abs(self._chain))
+
+    @cached_property
+    def drift(self) -> Floats:
+        """How far averaging has moved each use's inputs from the run at its centre."""
+        if len(self.layout.levels) == 1 or not self.output_noise.any():
+            return np.zeros(len(self.models))
+        w = self.layout.inputs(self.iterate.x, self.iterate.y)
+        pairs = zip(self.layout.uses, self.models, strict=True)
+        return np.array([np.abs(m.offsets(w[use.inputs])).max(initial=0.0) for use, m in pairs])
 
     def violations(self, g: Floats) -> Floats:
         return self.layout.data.excess(g) / self.sizes
@@ -148,6 +161,7 @@ def neighbours(use: Use, run: int, scale: Floats) -> tuple[Indices, Indices]:
     size = len(use.archive)
     latest = np.arange(max(size - _LATEST_RUNS, 0) if use.borrowed else 0, size)
     candidates = np.unique(np.concatenate([latest, use.own, use.borrowed]).astype(np.intp))
+    candidates = candidates[use.archive.telling[candidates]]
     offsets = use.inputs_of(candidates) - use.inputs_of(run)
     alike = ~offsets[:, ~use.moving].any(axis=1) & (candidates != run)
     distances = np.sum((offsets[alike][:, use.moving] / scale) ** 2, axis=1)
@@ -160,8 +174,7 @@ def neighbours(use: Use, run: int, scale: Floats) -> tuple[Indices, Indices]:
         good & ~own, min(wanted, _MOST_SHARED)
     )
     use.borrowed[:] = [run, *ranked[chosen & ~own].tolist()]
-    failed = [one for one in ranked[~good].tolist() if one not in use.archive.flukes]
-    return np.append(run, ranked[chosen]), np.array(failed[:_MOST_FAILURES], dtype=np.intp)
+    return np.append(run, ranked[chosen]), ranked[~good][:_MOST_FAILURES]
 
 
 def _first(marked: np.ndarray, count: int) -> np.ndarray:

@@ -28,18 +28,25 @@ class Wall(NamedTuple):
 
 def walls_between(good: Floats, failed: Floats) -> tuple[Wall, ...]:
     """Both are offsets, the nearest first. A failure among good runs gets no wall."""
+    # Most simulators have a range for each input, so that reading is kept while it can be.
+    walls, unexplained = _walls(good, failed, oblique=False)
+    return _walls(good, failed, oblique=True)[0] if unexplained else walls
+
+
+def _walls(good: Floats, failed: Floats, oblique: bool) -> tuple[tuple[Wall, ...], bool]:
     walls: list[Wall] = []
+    unexplained = False
     while len(failed) and len(walls) < MOST_WALLS:
         wall = _along_an_input(good, failed)
         behind = 0 if wall is None else int(np.sum(failed @ wall.normal >= wall.bad))
-        if behind < len(failed):
+        if oblique and behind < len(failed):
             wall = _oblique(good, failed, behind) or wall
         if wall is None:
-            failed = failed[1:]
+            failed, unexplained = failed[1:], True
         else:
             walls.append(wall)
             failed = failed[failed @ wall.normal < wall.bad]
-    return tuple(walls)
+    return tuple(walls), unexplained or bool(len(failed))
 
 
 def _along_an_input(good: Floats, failed: Floats) -> Wall | None:

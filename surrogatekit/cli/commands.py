@@ -24,12 +24,15 @@ from surrogatekit.models import comparison as _compare
 from surrogatekit.models import fitting as _fit
 from surrogatekit.models.model import EXTRAPOLATED, Model
 from surrogatekit.sampling import plans as _sampling
-from surrogatekit.storage import archive, store
+from surrogatekit.sampling.space import entry_from_text
+from surrogatekit.storage import store
+from surrogatekit.storage.archive import load, save
+from surrogatekit.storage.attribution import ACDD_NAMES, attribution
 from surrogatekit.tables import as_frame, check_table_suffix, read_table, write_table
 
 Reader = Callable[[Path], xr.Dataset]
 
-_READER_OPTIONS = ("header", "delimiter", "decimal", "encoding", "sheet")
+_READER_OPTIONS = ("header", "delimiter", "decimal", "encoding", "sheet", "missing", "layout")
 
 
 def run(command: str, options: dict[str, Any]) -> int:
@@ -44,27 +47,41 @@ def run(command: str, options: dict[str, Any]) -> int:
         given = {name: options.pop(name) for name in _READER_OPTIONS}
         spelled = {"tab": "\t", "\\t": "\t", "space": " "}
         given["delimiter"] = spelled.get(given["delimiter"], given["delimiter"])
+        given["missing"] = _markers(given["missing"] or [])
         options["read"] = partial(read_table, **given)
-    commands: list[Callable[..., int]] = [sample, evaluate, fit, predict, info, plot, export]
+    if "title" in options:
+        options["credit"] = attribution({name: options.pop(name) for name in ACDD_NAMES}, out)
+    commands: list[Callable[..., int]] = [
+        sample,
+        evaluate,
+        fit,
+        predict,
+        archive,
+        info,
+        plot,
+        export,
+    ]
     return next(function for function in commands if function.__name__ == command)(**options)
 
 
 def sample(
     ranges: list[str],
-    points: int,
+    points: int | None,
     out: Path,
     where: str | None,
     extend: Path | None,
+    model: Path | None,
     **options: Any,
 ) -> int:
     check_table_suffix(out)
     entries = _pairs(ranges, "NAME=LOW:HIGH[:UNIT], as in T=900:1100:K")
-    space = _sampling.Space({name: _range(name, text) for name, text in entries.items()})
+    space = _sampling.Space({name: entry_from_text(name, text) for name, text in entries.items()})
     plan = _sampling.sample(
         space,
         points,
         where=None if where is None else load_function(where),
         extend=None if extend is None else read_table(extend),
+        model=None if model is None else _load_model(model),
         **options,
     )
     write_table(plan, out)
@@ -82,6 +99,7 @@ def evaluate(
     workers: int | None,
     scheduler: str | None,
     checkpoint: Path | None,
+    credit: dict[str, str],
     **options: Any,
 ) -> int:
     check_table_suffix(out)
@@ -109,7 +127,7 @@ def evaluate(
     if failed == total and out.exists():
         print(f"Every run failed, so {out} was left as it was.")
     else:
-        write_table(runs, out)
+        write_table(runs.assign_attrs(credit), out)
         print(f"Wrote {total} runs to {out}; {failed} failed")
     if checkpoint is None:
         journal.unlink()
@@ -128,6 +146,7 @@ def fit(
     weights: str | None,
     test: Path | None,
     compare: bool,
+    credit: dict[str, str],
 ) -> int:
     data = read(table)
     roles = {str(name): column.attrs.get("role") for name, column in data.variables.items()}
@@ -145,6 +164,7 @@ def fit(
         log=logged,
         weights=weights,
         test=None if test is None else read(test),
+        attrs=credit,
     )
     if out is not None:
         model.save(out)
@@ -186,18 +206,29 @@ def predict(model: Path, table: Path, read: Reader, out: Path | None) -> int:
     return 0 if np.isfinite(new[0][1]).any() else 1
 
 
+def archive(table: Path, read: Reader, out: Path, credit: dict[str, str]) -> int:
+    if out.suffix.lower() != ".nc":
+        raise InputError(f"{out}: an archive is a NetCDF file. Give --out a name with .nc.")
+    runs = read(table)
+    # An archive is passed around, and should not tell of its maker's folders.
+    save(runs.assign_attrs(credit, source_file=table.name), out)
+    print(f"Wrote {runs.sizes['row']} rows to {out}")
+    return 0
+
+
 def info(file: Path, read: Reader) -> int:
     is_ours = False
     if existing_file(file).suffix == ".nc" or store.is_netcdf(file):
         with store.open_netcdf(file) as opened:
             is_ours = store.CHECKSUM in opened.ncattrs()
-    content = archive.load(file) if is_ours else read(file)
+    content = load(file) if is_ours else read(file)
     if isinstance(content, Model):
         notes = [summary.describe_attributes({"Note": note}, None) for note in content.notes]
         attrs = summary.describe_attributes(content.provenance | content.attrs)
         parts = [summary.describe_model(content), "\n".join(notes), attrs]
     else:
-        attrs = summary.describe_attributes(content.attrs) if is_ours else ""
+        shown = {k: v for k, v in content.attrs.items() if is_ours or k in ACDD_NAMES.values()}
+        attrs = summary.describe_attributes(shown)
         parts = [summary.describe_dataset(content), attrs]
     print("\n\n".join(part for part in [*parts, "The checksum matches." * is_ours] if part))
     return 0
@@ -221,7 +252,7 @@ def export(model: Path, out: Path) -> int:
 
 
 def _load_model(path: Path) -> Model:
-    loaded = archive.load(path)
+    loaded = load(path)
     if not isinstance(loaded, Model):
         kind = loaded.attrs["file_kind"]
         raise InputError(f'{path} is a "{kind}" file. Give a model, as written by `fit --out`.')
@@ -264,11 +295,10 @@ def _pairs(entries: Sequence[str], form: str) -> dict[str, str]:
     return pairs
 
 
-def _range(name: str, text: str) -> tuple[Any, ...]:
-    try:
-        lower, upper, *unit = text.split(":", 2)
-        return float(lower), float(upper), *unit
-    except ValueError:
-        raise InputError(
-            f'The range of "{name}" is "{text}". Write LOW:HIGH or LOW:HIGH:UNIT, as in 2:10:bar.'
-        ) from None
+def _markers(entries: Sequence[str]) -> dict[str | None, list[str]]:
+    """Read entries of the form [COLUMN=]MARKER, or with several markers between commas."""
+    markers: dict[str | None, list[str]] = {}
+    for entry in entries:
+        name, _, listed = entry.rpartition("=")
+        markers.setdefault(name or None, []).extend(listed.split(","))
+    return markers

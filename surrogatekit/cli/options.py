@@ -19,7 +19,7 @@ app = typer.Typer(
 )
 
 ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A model's .nc file.")]
-TableFile = Annotated[Path, Argument(metavar="TABLE", help="CSV, TSV, text, xlsx or NetCDF.")]
+TableFile = Annotated[Path, Argument(metavar="TABLE", help="Text, xlsx, NetCDF, Parquet or MAT.")]
 TableOut = Annotated[Path, Option("--out", "-o", help="The table to write: .csv, .tsv or .nc.")]
 Header = Annotated[int | None, Option(help="Line of the table's column names; 0 for none.")]
 Delimiter = Annotated[str | None, Option(help='The table\'s delimiter: a character, or "tab".')]
@@ -27,22 +27,48 @@ Decimal = Annotated[str | None, Option(help='The table\'s decimal mark: "." or "
 Encoding = Annotated[str | None, Option(help="The table's encoding, such as cp1251.")]
 Sheet = Annotated[str | None, Option(help="The sheet of an xlsx table.")]
 Names = list[str] | None
+Missing = Annotated[
+    Names,
+    Option(metavar="[COLUMN=]MARKER", help="What marks a failed run, such as -999. Repeatable."),
+]
+Layout = Annotated[str | None, Option(help='"rows" as they are written, or a "map" to unroll.')]
+Title = Annotated[str | None, Option(help="The file's title.")]
+Creator = Annotated[str | None, Option(help="Who made it.")]
+Licence = Annotated[str | None, Option("--license", "--licence", help="Such as CC-BY-4.0.")]
+Citation = Annotated[str | None, Option(help="What to cite for it.")]
 
 
 @app.command()
 def sample(
-    ranges: Annotated[list[str], Argument(metavar="NAME=LOW:HIGH[:UNIT]...", help="The inputs.")],
-    points: Annotated[int, Option("--points", "-n", help="How many new points.")],
+    ranges: Annotated[
+        list[str],
+        Argument(
+            metavar="NAME=LOW:HIGH[:UNIT][:log]...",
+            help="The inputs. Levels are NAME=A,B,C[:UNIT].",
+        ),
+    ],
     out: TableOut,
+    points: Annotated[
+        int | None, Option("--points", "-n", help="How many new points. [default: a design's own]")
+    ] = None,
     seed: Annotated[int, Option(help="The same seed gives the same plan.")] = 0,
-    method: Annotated[str, Option(help="lhs, random or factorial.")] = "lhs",
+    method: Annotated[
+        str, Option(help="lhs, random, factorial, central-composite or box-behnken.")
+    ] = "lhs",
     criterion: Annotated[
-        str | None, Option(help="ese, maximin, centermaximin, correlation, center or random.")
+        str | None,
+        Option(
+            help="ese, maximin, centermaximin, correlation, center or random; for a central "
+            "composite design, faced or inscribed."
+        ),
     ] = None,
     where: Annotated[
         str | None, Option(metavar="FILE.py:FUNCTION", help="True where points are allowed.")
     ] = None,
     extend: Annotated[Path | None, Option(help="An earlier plan to keep and add to.")] = None,
+    model: Annotated[
+        Path | None, Option(help="Put the new points where this model is least sure.")
+    ] = None,
 ) -> None:
     """Draw a sampling plan."""
     _run("sample", locals())
@@ -71,11 +97,17 @@ def evaluate(
     retry_failed: Annotated[
         bool, Option("--retry-failed", help="Run the journal's failed runs again.")
     ] = False,
+    title: Title = None,
+    creator: Creator = None,
+    license: Licence = None,
+    citation: Citation = None,
     header: Header = None,
     delimiter: Delimiter = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
+    missing: Missing = None,
+    layout: Layout = None,
 ) -> None:
     """Run a simulator on every row. Repeat the command to resume it."""
     _run("evaluate", locals())
@@ -106,11 +138,17 @@ def fit(
     weights: Annotated[str | None, Option(metavar="COLUMN", help="Weights of the rows.")] = None,
     test: Annotated[Path | None, Option(help="Other runs, for held-out errors.")] = None,
     compare: Annotated[bool, Option("--compare", help="Also try kriging and RBF.")] = False,
+    title: Title = None,
+    creator: Creator = None,
+    license: Licence = None,
+    citation: Citation = None,
     header: Header = None,
     delimiter: Delimiter = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
+    missing: Missing = None,
+    layout: Layout = None,
 ) -> None:
     """Fit a model to each output, and report its errors."""
     _run("fit", locals())
@@ -128,9 +166,31 @@ def predict(
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
+    missing: Missing = None,
+    layout: Layout = None,
 ) -> None:
     """Predict the outputs for every row, and flag extrapolation."""
     _run("predict", locals())
+
+
+@app.command()
+def archive(
+    table: TableFile,
+    out: Annotated[Path, Option("--out", "-o", help="The archive's .nc file.")],
+    title: Title = None,
+    creator: Creator = None,
+    license: Licence = None,
+    citation: Citation = None,
+    header: Header = None,
+    delimiter: Delimiter = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    missing: Missing = None,
+    layout: Layout = None,
+) -> None:
+    """Keep a table as a NetCDF archive, with its units, creator and licence."""
+    _run("archive", locals())
 
 
 @app.command()
@@ -141,6 +201,8 @@ def info(
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
+    missing: Missing = None,
+    layout: Layout = None,
 ) -> None:
     """Check a file and show what it holds."""
     _run("info", locals())
@@ -160,6 +222,8 @@ def plot(
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
+    missing: Missing = None,
+    layout: Layout = None,
 ) -> None:
     """Draw a parity, residual or slice plot."""
     _run("plot", locals())

@@ -10,6 +10,7 @@ from surrogatekit.common.columns import FAILURE
 from surrogatekit.common.errors import printable
 from surrogatekit.models.metrics import ERROR_KINDS
 from surrogatekit.models.model import Model, fitted_of
+from surrogatekit.storage.attribution import ACDD_NAMES
 
 _SHOWN_VALUES = 3
 _IN_UNITS = ("rmse", "max_error")
@@ -95,7 +96,11 @@ def describe_dataset(dataset: xr.Dataset) -> str:
 
 
 def describe_attributes(attrs: dict[Any, Any], width: int | None = 300) -> str:
-    return "\n".join(printable(f"{key}: {value}")[:width] for key, value in attrs.items())
+    """Long ones are cut short, but for the title, creator, licence and citation."""
+    return "\n".join(
+        printable(f"{key}: {value}")[: None if key in ACDD_NAMES.values() else width]
+        for key, value in attrs.items()
+    )
 
 
 def _percent(share: float) -> str:

@@ -13,6 +13,7 @@ from surrogatekit.models.families.kernels import KERNELS, Basis
 from surrogatekit.models.quadratic import term_count
 from surrogatekit.models.region import Region
 from surrogatekit.models.surface import Surface, Variables
+from surrogatekit.storage.attribution import ACDD_NAMES
 
 KIND = "model"
 FAMILIES = ("linear", "quadratic", "rbf", "kriging")
@@ -146,6 +147,7 @@ def to_dataset(fitted: Fitted) -> xr.Dataset:
     if fitted.version == 2:
         data |= _of_other_families(fitted)
         attrs |= {"title": "Surrogate model", "comment": _FORMULA_2}
+    attrs |= {key: fitted.attrs[key] for key in ACDD_NAMES.values() if key in fitted.attrs}
     return xr.Dataset(data, labels, attrs)
 
 

@@ -14,10 +14,10 @@ _SYMBOLS_BY_UNIT = {
 }
 _LONGER_UNITS = (
     r"(?:[kMGmcµμu](?:Pa|bar|Hz|mol|Ω|Ohm|ohm|[AVWNJL])|[kmcµμu]m|[kmµμ]g|[mµμu]s|[km]?[WA]h|hPa"
-    r"|Pa|bar|atm|psia?|Hz|mol|Ω|[Oo]hm|Nm|rpm|ppm|min|sec|ft|lb[fm]?|hp|rad"
+    r"|Pa|bar|atm|psia?|Hz|mol|Ω|[Oo]hm|ml|Nm|rpm|ppm|min|sec|ft|lb[fm]?|hp|rad"
     r"|deg ?[CFKR]?|[°º][CFR]?|%)"
 )
-_ANY_UNIT = rf"(?:{_LONGER_UNITS}|[KshmgAVWNJL])(?:\^?[-\u2212]?[1-4]|⁻?[¹²³])?"
+_ANY_UNIT = rf"(?:{_LONGER_UNITS}|[KshmgAVWNJLl])(?:\^?[-\u2212]?[1-4]|⁻?[¹²³])?"
 _PRODUCT = rf"{_ANY_UNIT}(?:[ .·*/]{_ANY_UNIT})*"
 _SLASHED = re.compile(
     rf"(?P<name>[^/]*[^/ ])(?P<gap> ?)/ ?(?:(?P<unit>{_PRODUCT})|\((?P<bracketed>{_PRODUCT})\))"
@@ -77,7 +77,7 @@ def _split_at_slash(text: str) -> Heading | None:
     symbol = name.lstrip("Δ<").removeprefix("d" if name[1:2].isupper() else "")[:1]
     is_word = re.match(r"[^\W\d_]{4}", name) is not None and unit in ("K", "s", "m", "A", "V", "N")
     is_power = unit == "W" and "power" in name.lower()
-    is_usual = unit not in (*_SYMBOLS_BY_UNIT, "L") or symbol in list(
+    is_usual = unit not in (*_SYMBOLS_BY_UNIT, "L", "l") or symbol in list(
         _SYMBOLS_BY_UNIT.get(unit, "")
     )
     return Heading(name, unit) if is_usual or is_word or is_power else None

@@ -62,6 +62,9 @@ def test_four_statistics_under_21_runs(read):
         RUNS.replace(",", " ") + "Std Dev 36.06 2.65\n",
         BARE + "Max,11\nMin,6\n",
         BARE + "\n930,8\n",
+        BARE + ",\n930,8\n36.056,2.646\n",
+        RUNS + "Mean ± SD,930 ± 36,8 ± 2.6\n",
+        "T,P,note\n900,6,\n920,7,\n970,11,\n930,8,mean\n970,11,max\n",
         BARE.replace(",", " ") + "Mean 930 8\nMax 970 11\n",
         "no,run,T,P\n1,R1,900,6\n2,R2,920,7\n3,R3,970,11\n4,Max,970,11\n",
         ",T,P\n,900,6\n,920,7\n,970,11\nAverage,930,8\nMax,970,11\n",
@@ -90,6 +93,11 @@ def test_statistics_are_not_runs(read, content):
 )
 def test_ratings_phases_and_centre_points_are_runs(read, content, layout):
     assert len(read(content, layout=layout)["T"]) == content.count("\n") - 1
+
+
+def test_a_block_that_repeats_the_first_is_no_summary(read):
+    sweep = "x y\n0 1\n1 2\n2 3\n"
+    assert read(f"Re = 1\n{sweep}Re = 2\n{sweep}")["Re"] == [1, 1, 1, 2, 2, 2]
 
 
 def test_part_loads_are_not_percentiles(read):
@@ -135,6 +143,8 @@ REPEATED, ONCE, UNDER = (
         ("# Block 1: N = 95", "# Block 2: N = 100", {"N": [95, 100]}),
         ("# Fan map N1 = 95", "# N1 = 100", {"N1": [95, 100]}),
         ("# Fuel: hydrogen", "# Fuel: Jet-A", {"Fuel": ["hydrogen", "Jet-A"]}),
+        ("[Mach = 0.2]", "[Mach = 0.4]", {"Mach": [0.2, 0.4]}),
+        ("# 0.9", "# 1.0", {"block": [0.9, 1]}),
         ("# cold day run", "# hot day run", {"block": ["cold day run", "hot day run"]}),
     ],
 )
@@ -151,6 +161,23 @@ def test_headings_in_cells_and_nested_ones(read):
     assert (table["alt"], table["M"]) == ([0, 0, 5], [0.2, 0.4, 0.2])
     table = read("N = 95\n1 2 3\n2 3 4\nN = 100\n1 5 6\n2 7 8\n", "no header")
     assert table["N"] == [95, 95, 100, 100]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Flow,PR\nSpeed,80\n1,2\n2,3\nSpeed,90\n2,3\n3,4\n",
+        "Speed,80\nid,a,b\np1,1,2\np2,2,3\nSpeed,90\nid,a,b\np1,1,4\np2,2,5\n",
+        "Speed 80,,\nid,a,b\np1,1,2\np2,2,3\nSpeed 90,,\nid,a,b\np1,1,4\np2,2,5\n",
+        "a,b,c\n80\n1,2,3\n2,3,4\n90\n1,5,6\n2,7,8\n",
+        "80 rpm\nJ CT\n0.1 0.1\n0.2 0.09\n90 rpm\nJ CT\n0.1 0.11\n0.2 0.1\n",
+        'TITLE="a" VARIABLES="X","Y" ZONE T="M=80"\n0 0\n1 0\nZONE T="M=90"\n0 1\n1 2\n',
+        'variables x,y\nzone t="80"\n0 0\n1 0\nzone t="90"\n0 1\n1 2\n',
+        'ZONE T="M=80", I=2\n0 0\n1 0\nZONE T="M=90", I=2\n0 1\n1 2\n',
+    ],
+)
+def test_headings_that_resemble_rows(read, content):
+    assert list(read(content).values())[-1] == [80, 80, 90, 90]
 
 
 def test_a_propeller_table_with_blocks_gaps_and_repeated_names(read):
@@ -252,6 +279,7 @@ PIVOT = pd.DataFrame(
         ("alt\\M,0.2,0.4,0.6\n" + MAP, "alt|M|value", False),
         ("Alt/Mach,0.2,0.4,0.6\n" + MAP, "Alt|Mach|value", False),
         ("Thrust [kN]\nh [ft] \\ M [-],0.2,0.4,0.6\n" + MAP, "h [ft]|M [-]|Thrust [kN]", False),
+        ("Rev,3,4\nalt,M,,\n,0.2,0.4,0.6\n" + MAP, "alt|M|value", False),
         (",M,,\nalt,0.2,0.4,0.6\n" + MAP, "alt|M|value", False),
         ("alt,M,M,M\nalt,0.2,0.4,0.6\n" + MAP, "alt|M|value", False),
         ("M,0.2,0.4,0.6\nalt,,,\n" + MAP, "alt|M|value", False),
@@ -319,6 +347,15 @@ def test_any_alignment_of_names_with_spaces(read, align, mark, unit):
     ]
     table = read("".join(f"{m} {line}\n" for m, line in zip(mark * 2 + "  ", lines, strict=True)))
     assert list(table) == [join_heading(n, u[1:-1]) for n, u in zip(names, units, strict=True)]
+
+
+def test_names_over_two_lines_and_units_with_spaces(read):
+    lines = ["  Mach    Fuel     Net", "          flow    thrust", "   -      lb/h      lbf"]
+    table = read("\n".join([*lines, "  0.20   1200.0   5000.0"]))
+    assert list(table) == ["Mach [-]", "Fuel flow [lb/h]", "Net thrust [lbf]"]
+    table = read("T        Mass flow   Eff\ndeg C    kg/s\n20.0     1.25        0.8\n")
+    assert list(table) == ["T [deg C]", "Mass flow [kg/s]", "Eff"]
+    assert list(read("Variables = 2 inputs\nT,p\n1,2\n")) == ["T", "p"]
 
 
 def test_an_xflr5_polar_names_only_some_of_its_columns(read):

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +18,16 @@ from surrogatekit.tables.layout.blocks import Column, varying
 from surrogatekit.tables.layout.captions import Value, values_in
 from surrogatekit.tables.numbers import is_missing, is_number, to_floats
 
-_VARIABLES = re.compile(r"(?i)\s*variables\s*=(?!\s*\d+\s*$)")
+_START = re.compile(
+    r'(?i)\s*(?:title\s*=\s*"[^"]*"[\s,]*)?(?:variables\b(?!\s*=\s*\d+\s*$)|zone\s+\w+\s*=)'
+)
+_ZONE = re.compile(r"(?i)(?:^|\s)zone(?:\s*$|[\s,]+\w+\s*=)")
 _BEFORE_VARIABLES = re.compile(r"(?i)\s*(?:#|$|title\s*=|filetype\s*=|datasetauxdata\b)")
+_NEXT_RECORD = re.compile(r'(?i)"[^"]*"|(?<=[\s,])(variables\s*=|zone\s+\w+\s*=)')
 _RECORD = re.compile(
     r"(?i)\s*(zone|text|geometry|customlabels|datasetauxdata|varauxdata|title|variables)\b"
 )
+_LINES_TO_A_ZONE = 300
 _DATA = re.compile(r"(?i)\s*(?:[-+]?\.?\d|[-+]?nan\b|[-+]?inf\b|\*{3})")
 _SETTING = re.compile(r"""(?i)(auxdata\s+)?([\w.]+)\s*=\s*("[^"]*"|'[^']*'|\([^)]*\)|[^\s,]+)""")
 _NAME = re.compile(r""""([^"]*)"|'([^']*)'|([^\s,]+)""")
@@ -40,8 +46,15 @@ class _Zone:
 
 
 def is_tecplot(lines: Iterable[tuple[int, str]]) -> bool:
-    first = next((line for _, line in lines if not _BEFORE_VARIABLES.match(line)), "")
-    return _VARIABLES.match(first) is not None
+    """Whether the file starts with variables or a zone, and has a zone or else only numbers."""
+    texts = (line for _, line in lines if _START.match(line) or not _BEFORE_VARIABLES.match(line))
+    if not _START.match(first := next(texts, "")):
+        return False
+    rest = list(islice(texts, _LINES_TO_A_ZONE))
+    is_bare = "=" in first and all(
+        _DATA.match(line) or re.fullmatch(r'\s*"[^"]*"\s*', line) for line in rest
+    )
+    return is_bare or any(map(_ZONE.search, [first, *rest]))
 
 
 def read_tecplot(lines: Iterator[tuple[int, str]], file: Path, *, as_written: bool) -> xr.Dataset:
@@ -72,9 +85,7 @@ def _records(lines: Iterator[tuple[int, str]], file: Path) -> tuple[list[str], l
     declarations: list[str] = []
     zones: list[_Zone] = []
     record = ""
-    for number, line in lines:
-        if not line.strip() or line.lstrip().startswith("#"):
-            continue
+    for number, line in _one_record_a_line(lines):
         if keyword := _RECORD.match(line):
             record, line = keyword[1].lower(), line[keyword.end() :]
             if record == "zone":
@@ -90,10 +101,22 @@ def _records(lines: Iterator[tuple[int, str]], file: Path) -> tuple[list[str], l
             zones[-1].lines.append(line)
         elif record == "zone":
             zones[-1].header += " " + line
-    first, *others = (["".join(parts).strip() for parts in _NAME.findall(d)] for d in declarations)
+    if not declarations and zones and zones[0].lines:
+        count = len(zones[0].lines[0].replace(",", " ").split())
+        return [f"column_{i}" for i in range(1, count + 1)], zones
+    first, *others = (
+        ["".join(parts).strip() for parts in _NAME.findall(d)] for d in declarations or [""]
+    )
     if other := next((names for names in others if names != first), None):
         raise InputError(f"{file} declares other variables too: {quoted(other)}. Split the file.")
     return first, zones
+
+
+def _one_record_a_line(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    for number, line in lines:
+        if line.strip() and not line.lstrip().startswith("#"):
+            starts = [m.start() for m in _NEXT_RECORD.finditer(line) if m[1]] if "=" in line else []
+            yield from ((number, line[a:b]) for a, b in pairwise([0, *starts, len(line)]))
 
 
 def _points(zone: _Zone, width: int, where: str) -> np.ndarray:

@@ -129,6 +129,8 @@ def split_line(line: str, delimiter: str) -> list[str]:
     if delimiter == WHITESPACE:
         if '"' not in line and line.isascii():
             return line.split()
+        # Fluent puts its row of names in brackets.
+        line = re.sub(r'^\((".*")\)\s*$', r"\1", line)
         return [word or quoted.replace('""', '"') for quoted, word in _WORD.findall(line)]
     if '"' not in line:
         return list(map(str.strip, line.split(delimiter)))

@@ -47,9 +47,12 @@ def widened(spans: Sequence[Span], line: str, names: Sequence[str]) -> list[Span
 def cells_under(line: str, spans: Sequence[Span], *, join: bool) -> list[str] | None:
     """Each word in the one column that it overlaps. `join` lets a column have several."""
     text, cells = line.expandtabs(), [""] * len(spans)
+    under: list[int] = []
     for start, end in word_spans(line):
         near = _nearby((start, end), spans)
-        under = [i for i in near if _overlap((start, end), spans[i]) > 0]
+        own = [i for i in near if _overlap((start, end), spans[i]) > 0]
+        # The C of "deg C" may reach beyond its column.
+        under = under if join and not own and text[start - 2 : start].strip() else own
         if len(under) != 1 or (cells[under[0]] and not join):
             return None
         word = text[start:end].strip('"')

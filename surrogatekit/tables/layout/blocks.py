@@ -9,7 +9,7 @@ from surrogatekit.common.errors import InputError
 from surrogatekit.common.units import convert
 from surrogatekit.tables.cells import Cells
 from surrogatekit.tables.layout.body import Break
-from surrogatekit.tables.layout.captions import Value, matching_key, values_in
+from surrogatekit.tables.layout.captions import BLOCK, Value, matching_key, values_in
 from surrogatekit.tables.numbers import is_number, to_float
 
 # A column and its unit.
@@ -121,7 +121,7 @@ def _titles(
     if not all(titles) or len(set(titles)) < len(titles) or titles[1].casefold().startswith("page"):
         return {}
     is_parted = all(between.headings for between in breaks[1:]) or _start_again(block, table)
-    return {"block": (np.array(titles, object), "")} if is_parted else {}
+    return {BLOCK: (np.array(titles, object), "")} if is_parted else {}
 
 
 def _start_again(block: np.ndarray, table: Mapping[str, np.ndarray]) -> bool:

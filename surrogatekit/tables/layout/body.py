@@ -191,10 +191,18 @@ class Body:
 
     def _is_caption(self, row: Row) -> bool:
         """Whether the row is no data, and gives a value that the first block's heading gave."""
-        if self._as_written or self._shape.is_data(row) or not self._first_keys:
+        shape = self._shape
+        if self._as_written or not self._first_keys:
             return False
-        text = self._text(row)
-        if self._has_named_rows and "=" not in text and not self._shape.is_spaced:
+        text, filled = self._text(row), len(trimmed(row.cells))
+        is_short = filled <= 2 and filled < shape.width
+        if self._has_named_rows:
+            is_data = not is_short and (
+                shape.is_data(row) or ("=" not in text and not shape.is_spaced)
+            )
+        else:
+            is_data = shape.is_data(row)
+        if is_data:
             return False
         return any(matching_key(key, self._first_keys) for key in values_in(text))
 

@@ -4,10 +4,12 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from surrogatekit.common.headings import split_heading
+from surrogatekit.common.headings import split_heading, unbracket
 from surrogatekit.common.units import is_unit
 from surrogatekit.tables.formats.text import WHITESPACE, Row
 
+# The name of a value that has none.
+BLOCK = "block"
 _LONGEST = 300
 # Digits belong to a name (N1, T45) unless they are many or have a point (FL350, M0.8).
 _NUMBER = re.compile(
@@ -31,7 +33,7 @@ def caption_text(row: Row, delimiter: str) -> str:
     """The row as one line of words, without the mark of a comment."""
     is_line = row.is_comment or delimiter == WHITESPACE
     text = row.text if is_line else " ".join(filter(None, row.cells))
-    return text[:_LONGEST].strip().lstrip("#%!/").strip(" \t,;|=*")
+    return unbracket(text[:_LONGEST].strip().lstrip("#%!/").strip(" \t,;|=*"))
 
 
 def assigns_a_number(text: str) -> bool:
@@ -52,7 +54,8 @@ def values_in(text: str) -> dict[str, Value]:
         name = _last_phrase(before)
         if not name and not _NUMBER.search(text, position):
             name = text[position:].strip(_EDGES)
-        heading = split_heading(name or unit)
+        is_alone = not before and position == len(text) and unit in ("", "%")
+        heading = split_heading(BLOCK if is_alone else name or unit)
         if heading.name:
             is_assigned = before.rstrip(' \t"').endswith(("=", ":"))
             cell = number[0].replace(" ", "").removesuffix(".")

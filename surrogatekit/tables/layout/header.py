@@ -14,6 +14,7 @@ from surrogatekit.tables.formats.text import SAMPLE_LINES, Row
 from surrogatekit.tables.layout.alignment import cells_under, widened
 from surrogatekit.tables.layout.captions import assigns_a_number, caption_text, values_in
 from surrogatekit.tables.layout.shape import Shape, take_sample, trimmed, uncommented
+from surrogatekit.tables.numbers import is_missing, is_number
 from surrogatekit.tables.options import Options
 
 _HEADER_CURE = "Give the header's line number as `header`, or 0 if there is none."
@@ -55,7 +56,7 @@ class Header:
         else:
             start = header._among(sample, first)
         # The heading of the first block may stand under the header.
-        while start < min(first, len(sample)) and header._is_caption(sample[start], options):
+        while start < min(first, len(sample)) and header._is_caption(sample[start:], options):
             start += 1
         taken = {row.line for row in header.rows}
         header.preamble = [row for row in above + sample[:start] if row.line not in taken]
@@ -107,10 +108,30 @@ class Header:
             return start
         below = sample[last + 1].line if last + 1 < len(sample) else sample[last].line + 1
         upper = [sample[i] for i in above if i < last][-2:]
+        if stacked := self._stacked(upper, sample[last]):
+            self._adopt(stacked, sample[last])
+            self.rows[:0] = upper
+            return last + 1
         names, units = self._names_and_units(upper[-1] if upper else None, sample[last], below)
         groups = [row for row in upper if row.line < names.line]
         self._adopt(names, units, groups[-1] if groups else None)
         return last + 1
+
+    def _stacked(self, upper: list[Row], units: Row) -> Row | None:
+        """Names over a row of units, of which some run over two lines and some do not."""
+        shape = self.shape
+        if (
+            len(upper) < 2
+            or shape.is_complete(upper[1], may_repeat=True)
+            or units.line - upper[0].line > 2
+        ):
+            return None
+        top, bottom = (shape.heading_cells(row) for row in upper)
+        if len(top) != len(bottom) or not shape.is_units(units):
+            return None
+        cells = [" ".join(pair).strip() for pair in zip(top, bottom, strict=True)]
+        names = Row(upper[0].line, cells)
+        return names if shape.is_complete(names) else None
 
     def _names_and_units(self, upper: Row | None, lower: Row, below: int) -> tuple[Row, Row | None]:
         """Whether the last row above the data holds the names or their units."""
@@ -215,9 +236,13 @@ class Header:
         shape = self.shape
         # Units are placed more strictly than names, since a misplaced one would not be noticed.
         cells = replace(shape, typical=[]).heading_cells(units)
-        if len(cells) != shape.width and shape.is_spaced:
+        if shape.is_spaced:
             spans = widened(shape.spans, names.text, name_cells)
-            cells = cells_under(units.text, spans, join=True) or cells
+            placed = cells_under(units.text, spans, join=True) or cells
+            # "deg C" and "kg/s" are three words, and yet no units for three columns.
+            phrases = re.split(r"\s{2,}", units.text.strip())
+            is_clear = len(phrases) > 1 and list(filter(None, placed)) == phrases
+            cells = placed if len(cells) != shape.width or is_clear else cells
         if len(cells) != shape.width and (shape.is_spaced or len(cells) == 1):
             raise InputError(
                 f"{self.source}, line {units.line}: there are {len(cells)} units for "
@@ -235,15 +260,22 @@ class Header:
         is_names = self.shape.is_words(row) and self.shape.is_complete(row) and "=" not in row.cells
         return is_one_phrase and assigns_a_number(text) and not is_names
 
-    def _is_caption(self, row: Row, options: Options) -> bool:
-        """Whether a row between the header and the first good row is no attempt at data."""
+    def _is_caption(self, rows: list[Row], options: Options) -> bool:
+        """Whether the first of these, which stands above the first good row, is no flawed one."""
+        shape, row = self.shape, rows[0]
         if row.is_comment:
-            return self.shape.numeric[:1] == [0] or not any(self.shape.numeric_cells(row, 1))
-        if options.layout == "rows":
-            return False
-        is_words = 0 in self.shape.numeric and row.cells[0][:1].isalpha()
-        is_short = len(trimmed(row.cells)) != self.shape.width
-        has_values = is_words and is_short and values_in(caption_text(row, self.shape.delimiter))
+            return shape.numeric[:1] == [0] or not any(shape.numeric_cells(row, 1))
+        if options.layout == "rows" or 0 not in shape.numeric:
+            return options.layout != "rows" and self._is_assignment(row)
+        if len(row.cells) == 1 and is_number(row.cells[0]):
+            return any(len(other.cells) == 1 and is_number(other.cells[0]) for other in rows[1:])
+        lead = row.cells[0]
+        is_word = (
+            lead[:1].isalpha() and not is_missing(lead) and lead.casefold() not in shape.markers
+        )
+        recurs = any(other.cells[0] == lead for other in rows[1:])
+        is_short = len(trimmed(row.cells)) != shape.width or (shape.width == 2 and recurs)
+        has_values = is_word and is_short and values_in(caption_text(row, shape.delimiter))
         return bool(has_values) or self._is_assignment(row)
 
     def _consult_legend(self) -> None:
@@ -254,7 +286,8 @@ class Header:
             if len(units) == len(bare) == len(self.headings) and all(map(is_unit, units)):
                 pairs = zip(self.headings, units, strict=True)
                 self.headings = [heading._replace(unit=unit) for heading, unit in pairs]
-            for entry in re.split(r"[,;\t]", row.text.lstrip().lstrip("#%!/")):
+            line = row.text.lstrip().lstrip("#%!/")
+            for entry in re.findall(r'"[^"]*"|[^,;\t]+', line):
                 legend = _LEGEND.fullmatch(entry.strip(' "\r\n'))
                 if legend and legend["name"] in bare:
                     self._describe(bare[legend["name"]], legend["meaning"] or legend[0])

@@ -63,7 +63,7 @@ def unrolled(
     found = _find(head, delimiter, is_asked, options.header or 0)
     if found is None and is_asked:
         raise InputError(
-            f"{source} was not understood as a map. It needs a row of rising or falling numbers "
+            f"{source} was not understood as a map. It needs a row of different numbers "
             "along the top, and under it rows that start with a number."
         )
     if found is None:
@@ -90,25 +90,26 @@ def _find(head: list[Row], delimiter: str, is_asked: bool, first_line: int) -> _
         above = [other for other in head[:index] if not other.is_comment][-3:]
         if axis and (found := _as_map(axis, above, side_names, below, delimiter, is_asked)):
             return found
-        if not row.is_comment and sum(map(is_number, row.cells)) > max(len(row.cells) / 2, 1):
-            return None
+        follows_numbers = _is_numbers(above[-1]) if above else is_number(row.cells[0])
+        if not row.is_comment and _is_numbers(row) and follows_numbers:
+            return None  # The data has begun.
     return None
 
 
+def _is_numbers(row: Row) -> bool:
+    return sum(map(is_number, row.cells)) > max(len(row.cells) / 2, 1)
+
+
 def _axis(row: Row, below: Row, delimiter: str, is_asked: bool = False) -> _Axis | None:
-    """The row as an axis over the row below, if it ends in levels that rise or fall."""
+    """The row as an axis over the row below, if it ends in levels that all differ."""
     cells, count = trimmed(row.cells), 0
     is_bare = bool(cells) and is_number(cells[-1])
     while count < len(cells) and (is_number if is_bare else _LEVEL.fullmatch)(cells[-1 - count]):
         count += 1
     if is_asked and count == len(cells) == len(trimmed(below.cells)):
         count -= 1  # MATLAB's maps have a number in the corner.
-    corner, levels, name, value_unit = (
-        cells[: len(cells) - count],
-        cells[len(cells) - count :],
-        "",
-        "",
-    )
+    corner, levels = cells[: len(cells) - count], cells[len(cells) - count :]
+    name = value_unit = ""
     if delimiter == WHITESPACE and len(corner) != (sides := len(below.cells) - count):
         corner = [" ".join(corner)] if sides == 1 else []
     if count < 2 or not corner:
@@ -123,7 +124,7 @@ def _axis(row: Row, below: Row, delimiter: str, is_asked: bool = False) -> _Axis
             return None
         key, unit, value_unit = kinds.pop()
         levels, name = [value.cell for _, value in values], join_heading(key, unit)
-    if not _is_monotonic(levels):
+    if len(set(levels)) < len(levels):
         return None
     return _Axis(
         row, ["" if is_missing(c) or is_number(c) else c for c in corner], levels, name, value_unit
@@ -153,8 +154,12 @@ def _as_map(
     # Under a full header, this is a first run with a gap in it.
     if any(_is_full_header(row, axis.width) for row in above) and not axis.name:
         return None
+    if above and _is_numbers(above[-1]) and len(above[-1].cells) >= axis.width:
+        return None
     if all(names) and not axis.name:
         return found
+    if not _is_monotonic(axis.levels):
+        return None
     steps = np.diff([0, *map(to_float, axis.levels)])
     if (steps[1:] == 1).all() and steps[0] in (0, 1):
         return None  # These number the columns.

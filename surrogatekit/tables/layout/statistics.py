@@ -23,7 +23,7 @@ _WORDS = {
     r"|(?:9[059] ?% )?ci|statistics?|summary",
 }
 _ANY = "|".join(f"(?P<{kind}>{words})" for kind, words in _WORDS.items())
-_LABEL = re.compile(rf"(?i)(?:overall |column )?(?:{_ANY})\.?(?: values?| of .*| ?\(.*\))? ?[:=]?")
+_LABEL = re.compile(rf"(?i)(?:overall |column )?(?:{_ANY})\.?(?: values?| of .*| ?[(±].*)? ?[:=]?")
 _START = re.compile(rf"(?i)(?:{_ANY})\.?(?:[\s:=]+[-+.]?\d)")
 _STATISTICS: dict[str, Sequence[Callable[..., Any]]] = {
     "sum": [np.sum],
@@ -62,7 +62,7 @@ def without_statistics(
     labels, place = _labels(cells, numeric)
     kinds = {label: m.lastgroup or "" for label in set(labels) if (m := _LABEL.fullmatch(label))}
     runs = _runs(labels, kinds)
-    check = _Arithmetic(cells, [index for index in numeric if index >= place])
+    check = _Arithmetic(cells, [index for index in numeric if index or place != 1])
     is_run = np.ones(count, bool)
     is_run[[row for run in runs for row in run]] = False
     dropped, begin = [], 0
@@ -82,12 +82,13 @@ def without_statistics(
             dropped += run + _unknown_labels(labels, run)
         elif is_last and run[0] >= 2 and not any(cells.row(run[0])[:place]):
             dropped += _by_name_alone(cells, labels, run, own, notes)
-    if not runs and check.is_unlabelled_summary():
+    if not runs and (unlabelled := check.unlabelled_summary()):
         notes.append(
-            f"{cells.source}: line {cells.lines[-1]} was left out, as it is set apart and holds "
-            "the mean or sum of the other rows. Fill it in like them if it is data."
+            f"{cells.source}: line {cells.lines[unlabelled[0]]} and any under it were left out, as "
+            "they are set apart and hold the mean or sum of the others. If they are data, write "
+            "them like the others."
         )
-        return cells.without([count - 1])
+        return cells.without(unlabelled)
     if not dropped or len(set(dropped)) == count:
         return cells
     notes.append(summary_note(cells.source, cells.lines[dropped[0]], (labels[r] for r in dropped)))
@@ -106,16 +107,15 @@ def _runs(labels: list[str], statistics: Container[str]) -> list[list[int]]:
 
 
 def _labels(cells: Cells, numeric: Sequence[int]) -> tuple[list[str], int]:
-    """The first cell of each row that is filled, and the first column that has any."""
-    first = cells.column(0)
-    place = 0 if (first != "").any() or cells.width == 1 else 1
-    if cells.width > 1:
-        second = cells.column(1)
-        # A counter may run on beside the statistics.
-        is_counted = 0 in numeric and 1 not in numeric and not is_statistic(str(first[-1]))
-        place = 1 if is_counted else place
-        first = second if is_counted else np.where(first == "", second, first)
-    return first.tolist(), place
+    """The cell of each row that may label it, and the column where such labels stand."""
+    first, last = cells.column(0), cells.row(len(cells.lines) - 1)
+    # A counter may run on beside the statistics, or they may be labelled among the remarks.
+    beside = [i for i, cell in enumerate(last) if i and i not in numeric and is_statistic(cell)]
+    if beside and not is_statistic(last[0]):
+        return cells.column(beside[0]).tolist(), beside[0]
+    if cells.width == 1:
+        return first.tolist(), 0
+    return np.where(first == "", cells.column(1), first).tolist(), int((first == "").all())
 
 
 def _by_name_alone(
@@ -170,18 +170,18 @@ class _Arithmetic:
         needed = len(verdicts) // 2 + 1 if is_lenient else len(verdicts)
         return bool(sum(verdicts) >= max(needed, least))
 
-    def is_unlabelled_summary(self) -> bool:
-        """A design's centre point is a mean too, so the last row has to stand out otherwise."""
-        cells, last = self._cells, len(self._cells.lines) - 1
-        gaps = cells.gaps()
-        blanks = (index for index, cell in enumerate(cells.row(last)) if not cell)
-        is_apart = (gaps[-1] and not gaps[:-1].any()) or any(
-            (cells.column(index)[:-1] != "").all() for index in blanks if index == 0
-        )
-        others = np.arange(last)
-        return (
-            is_apart and last > 2 and any(self.holds(k, last, others, 2) for k in ("mean", "sum"))
-        )
+    def unlabelled_summary(self) -> range:
+        """A design's centre point is a mean too, so the last rows have to stand out otherwise."""
+        cells, count = self._cells, len(self._cells.lines)
+        gaps, blanks = np.flatnonzero(cells.gaps()) + 1, np.flatnonzero(cells.column(0) == "")
+        is_blank_to_the_end = len(blanks) and blanks[0] == count - len(blanks)
+        start = int(blanks[0] if is_blank_to_the_end else gaps[0] if len(gaps) == 1 else count)
+        last, others = range(start, count), np.arange(start)
+        if start < 3 or not 0 < len(last) <= _MOST_UNKNOWN_LABELS:
+            return range(0)
+        adds_up = any(self.holds(kind, start, others, 2) for kind in ("mean", "sum"))
+        is_summary = (any(self.holds(kind, row, others) for kind in _STATISTICS) for row in last)
+        return last if adds_up and all(is_summary) else range(0)
 
     def _numbers(self, index: int) -> np.ndarray:
         if index not in self._columns:

@@ -14,7 +14,7 @@ from typing import Any
 import xarray as xr
 
 from propopt.case.case import Case
-from propopt.methods.regions import region_of
+from propopt.methods.regions import REGIONS, region_of
 from propopt.methods.surrogates import Fit, site_key
 from propopt.plant.components.base import Component
 from propopt.plant.quantities import INTERFACES
@@ -23,11 +23,9 @@ from propopt.report.page import write_report, write_sweep_report
 from propopt.report.trust import REFERENCES
 from propopt.results import archive
 from propopt.results.folder import UNFINISHED_SWEEP, Folder
-from propopt.results.gather import KIND
-from propopt.results.schema import ANSWERED
+from propopt.results.schema import ANSWERED, KIND
 from propopt.results.summary import operating_points, summary
 from propopt.studies import sweep_layout, sweeps
-from propopt.studies.plans import next_plans
 from propopt.studies.study import Earlier, Progress, Study, checked_components, conduct
 from surrogatekit.common.errors import InputError, SurrogateWarning
 from surrogatekit.common.executors import InlineExecutor
@@ -144,8 +142,7 @@ def run_into(
             return given
 
     if fresh:
-        for journal in folder.journals.glob("*.jsonl"):
-            journal.unlink()
+        shutil.rmtree(folder.journals, ignore_errors=True)
     earlier = Earlier(given, None if fresh else last, last_fits, folder.journals)
     study = conduct(case, components, earlier, executor, progress)
     if last is not None and study.all_reused and _is_up_to_date(folder, last, study):
@@ -208,7 +205,7 @@ def write_study(
         for name, text in (extra or {}).items():
             (stage / name).write_text(text, encoding="utf-8")
         write_csv(operating_points(results), stage / "operating_points.csv")
-        for name, plan in next_plans(case, components, results, study.surrogates).items():
+        for name, plan in study.next_points.items():
             write_csv(plan, stage / "next_points" / f"{name}.csv")
         grid = _sweep_of(results, folder)
         with ThreadPoolExecutor(1) as meanwhile:  # this process only waits while figures are drawn
@@ -247,7 +244,7 @@ def _same_engine(results: xr.Dataset, grid: xr.Dataset) -> bool:
 
 
 def _say_if_partly_used(case: Case, fits: Mapping[str, Fit], folder: object) -> None:
-    regions = {region_of(name) for name in case.study.configurations if name != "turbine-only"}
+    regions = {region_of(name) for name in case.study.configurations} & REGIONS.keys()
     missing = [
         point.name
         for point in case.mission

@@ -12,6 +12,7 @@ Method = Literal["surrogate", "refined", "direct"]
 CONFIGURATIONS = ("baseline", "battery", "bypass", "battery-bypass")
 REFERENCES = ("turbine-only", "constant-hybridization")
 ON_REQUEST = ("recuperated-turbine",)  # references that the default study leaves out
+FEWEST_SAMPLES_PER_TERM = 1.5
 
 
 class Study(Section):
@@ -21,17 +22,19 @@ class Study(Section):
     configurations: tuple[str, ...] = Field(default=CONFIGURATIONS + REFERENCES, min_length=1)
     solvers: tuple[str, ...] = Field(
         default=("gekko-apopt", "gekko-ipopt", "scipy-slsqp", "scipy-trust-constr", "casadi-ipopt"),
-        description="Each gets the single-fit problem, as a cross-check",
+        description="All cross-check; casadi-ipopt makes the answer, or else the first",
         min_length=1,
     )
-    solver_time_limit: float = quantity(60.0, "s", "For one solve of the cross-check", gt=0, le=1e6)
+    solver_time_limit: float = quantity(
+        60.0, "s", "For one solve; none holds while casadi-ipopt makes the answer", gt=0, le=1e6
+    )
     condense: bool | Literal["auto"] = Field(
         default="auto",
         description="Merge rows into steady points: true | false | auto (all but tables of phases)",
     )
     seed: int = quantity(0, "1", "Of the sampling and of the starts", ge=0, le=2**31 - 100)
     samples_per_term: float = quantity(
-        3.0, "1", "Samples for each coefficient; a quarter more are held out", ge=1.5, le=200
+        3.0, "1", "For each coefficient of the single fit; 0 leaves that fit out", ge=0, le=200
     )
     curvature: Literal["free", "convex", "concave"] = Field(
         default="free", description="Of the single fit: free | convex | concave"
@@ -44,8 +47,26 @@ class Study(Section):
         1e-3, "Largest model error, and largest miss in the replay, to accept", ge=1e-6, le=0.1
     )
     max_calls: int = quantity(
-        0, "1", "Simulator calls after sampling, for each configuration; 0 is no cap", ge=0
+        0, "1", "Simulator calls besides sampling, for each configuration; 0 is no cap", ge=0
     )
+
+    @property
+    def answering_solver(self) -> str:
+        return "casadi-ipopt" if {"casadi-ipopt", "all"} & set(self.solvers) else self.solvers[0]
+
+    @model_validator(mode="after")
+    def _enough_samples(self) -> Self:
+        if 0 < self.samples_per_term < FEWEST_SAMPLES_PER_TERM:
+            raise ValueError(
+                f"samples_per_term is {self.samples_per_term:g}. Give at least "
+                f"{FEWEST_SAMPLES_PER_TERM}, or 0 for no single fit."
+            )
+        if self.method == "surrogate" and not self.samples_per_term:
+            raise ValueError(
+                "method surrogate is the single fit, which samples_per_term = 0 leaves out. "
+                "Use refined."
+            )
+        return self
 
     @field_validator("configurations")
     @classmethod
@@ -102,3 +123,4 @@ class Components(Section):
     stack: Source = Field(default_factory=Source)
     air_exchanger: Source = Field(default_factory=Source)
     hydrogen_exchanger: Source = Field(default_factory=Source)
+    reference_turbine: Source = Field(default_factory=Source)  # of turbine-only

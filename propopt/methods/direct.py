@@ -1,115 +1,121 @@
-"""The built-in physics itself in the NLP, from several starts."""
+"""The built-in physics itself in the NLP."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 
+import casadi as ca
 import numpy as np
 
-from propopt.case.case import Case
-from propopt.case.engine import Battery, Stack
-from propopt.methods.optimum import Optimum, better_of, chosen
-from propopt.physics.balances import Array, Balances
-from propopt.physics.fuel_cell import FuelCell
-from propopt.plant import engine as built_in
-from propopt.plant.block import physics_block
-from propopt.plant.legs import Leg
-from propopt.plant.mission_problem import FEASIBLE, Solution, solve
-from propopt.plant.quantities import VARIABLES
-
-_COARSE_SEGMENTS = 3
-_RESCUES = 3  # more starts for a leg that none has made feasible, as a multiple of the usual
+from propopt import nlp
+from propopt.methods.method import IPOPT, Algebraic
+from propopt.methods.optimum import Solution
+from propopt.methods.workspace import Workspace
+from propopt.physics.balances import Array, Values, for_each_row
+from propopt.physics.gas import Scalar
+from propopt.plant.columns import Columns, named, stacked
+from propopt.plant.components.base import digest
+from propopt.plant.flight import SURPLUS, Flight
+from propopt.plant.plant import Plant
+from propopt.plant.quantities import QUANTITIES
 
 
-class Direct:
-    """With `coarse`, the stack has three segments and nothing is verified: enough to scout with."""
+class Direct(Algebraic):
+    """With `coarse`, it only suggests starts: its stack has few segments, nothing is verified, and
+    the models that stand for supplied components are `size` times as large."""
 
-    def __init__(self, case: Case, *, coarse: bool = False) -> None:
-        self._engine = built_in.sized_engine(case)
-        models = self._engine.models | ({"stack": _coarse_stack(case.stack)} if coarse else {})
-        self._models = tuple(models.values())
-        self._block = physics_block(self._models, case.design.power)
-        self._coarse, self._starts = coarse, case.study.starts
-        self._seed = case.study.seed
-        draws = np.random.default_rng(self._seed).random((self._starts * (1 + _RESCUES), 4))
-        self._unit_controls = np.vstack([[0.5, 0.9, 0.4, 0.5], draws[1:]])
-        self.local_optima: list[Solution] = []  # what each start reached in the latest search
+    def __init__(
+        self,
+        plant: Plant,
+        workspace: Workspace,
+        solver: str = IPOPT,
+        *,
+        coarse: bool = False,
+        size: float = 1.0,
+        verify: bool = True,
+    ) -> None:
+        super().__init__(workspace, solver, verify=verify and not coarse)
+        self._plant, self._size = plant, size
+        physics = type(plant), digest(*plant.physics_key()), coarse
+        self._models = workspace.keep(physics, lambda: plant.physics(coarse))
+        self._sizes = {name: size if name in plant.supplied else 1.0 for name in self._models}
+        self._unknowns = {
+            name: [f"{name} unknown {k + 1} of {model.size}" for k in range(model.size)]
+            for name, model in self._models.items()
+        }
+        self.key = physics, tuple(self._sizes.values())
+        if coarse:
+            self.group = 1
 
-    def __call__(
-        self, legs: Sequence[Leg], battery: Battery | None, start: Array | None = None
-    ) -> Optimum:
-        conditions = built_in.conditions(legs)
-        if start is not None and start.shape[1] != len(VARIABLES) + self._block.unknowns:
-            start = None  # it comes from a stack with another number of segments
-        if start is not None:
-            best = solve(self._block, legs, conditions, start, battery, elastic=True, warm=True)[0]
-        if start is None or (best.slack > FEASIBLE).any():
-            best = self._search([_at_battery_power(leg, 0.0) for leg in legs])
-            if battery is not None:
-                best = self.add_battery(legs, battery, best)
-        optimum = Optimum(legs, legs, battery, self._block, conditions, best, np.empty(0))
-        if not self._coarse:
-            optimum = optimum.confirmed()
-        x, unknowns = optimum.solution.x, optimum.solution.unknowns
-        return replace(optimum, outputs=built_in.outputs_at(self._models, legs, x, unknowns))
+    def components(self, problem: nlp.Problem, known: Values) -> Values:
+        y: dict[str, Scalar] = {}
+        for name, model in self._models.items():
+            unknowns = [problem.variable(one, scale=1.0) for one in self._unknowns[name]]
+            given = ca.vertcat(*self._given(name, known).values())
+            residuals, outputs, _ = model.equations(ca.vertcat(*unknowns), given)
+            outputs = dict(zip(model.outputs, ca.vertsplit(outputs), strict=True))
+            y |= _resized(outputs, self._sizes[name])
+            if model.size:
+                problem.subject_to(residuals == 0, f"{name} balance", scale=1.0)
+        return {name: y[name] for name in self._plant.outputs}
 
-    def add_battery(self, legs: Sequence[Leg], battery: Battery, idle: Solution) -> Solution:
-        """From the optimum with an idle battery, and from random schedules.
+    def parameters(self, flight: Flight) -> Array:
+        return np.empty((len(flight), 0))
 
-        Near idle, fuel is concave in power, so where the energy goes has local optima of its own.
-        """
-        conditions, starts = built_in.conditions(legs), [idle.start]
-        shape = self._starts - 1, len(legs)
-        for shares in np.random.default_rng(self._seed).uniform(-0.3, 0.3, shape):
-            held = [
-                _at_battery_power(leg, np.clip(share * leg.point.power, *_battery_range(leg)))
-                for leg, share in zip(legs, shares, strict=True)
-            ]
-            moved = solve(self._block, held, conditions, idle.start, elastic=True)[0]
-            starts.append(np.where(np.isfinite(moved.slack)[:, None], moved.start, idle.start))
-        found = [
-            self._physical(legs, solve(self._block, legs, conditions, x, battery, elastic=True)[0])
-            for x in starts
-        ]
-        self.local_optima = [one for one in found if (one.slack <= FEASIBLE).all()]
-        return chosen(found, better_of(legs, battery, self._block.design_power, *found))
+    def outputs(self, flight: Flight, x: Columns) -> Columns:
+        y: Columns = {}
+        for name, model in self._models.items():
+            unknowns = stacked(x, self._unknowns[name]).reshape(len(flight), model.size)
+            given = np.broadcast_arrays(*self._given(name, x | flight.data).values())
+            outputs = for_each_row(model.equations, unknowns, np.column_stack(given))[1]
+            y |= _resized(named(outputs, model.outputs), self._sizes[name])
+        return {name: y[name] for name in self._plant.outputs}
 
-    def _search(self, legs: Sequence[Leg]) -> Solution:
-        power = self._block.design_power
-        found = [self._from_cold(legs, unit) for unit in self._unit_controls[: self._starts]]
-        best = chosen(found, better_of(legs, None, power, *found))
-        for unit in self._unit_controls[self._starts :]:
-            if not (rows := np.flatnonzero(best.slack > FEASIBLE)).size:
-                break
-            again = best.replacing(
-                rows, self._from_cold([legs[row] for row in rows.tolist()], unit)
-            )
-            best = chosen([best, again], better_of(legs, None, power, best, again))
-        self.local_optima = [
-            one.replacing(one.slack > FEASIBLE, best[one.slack > FEASIBLE]) for one in found
-        ]
-        return best
+    def completed(self, flight: Flight, start: Columns) -> Columns:
+        for name, model in self._models.items():
+            if not start.keys() >= set(self._unknowns[name]):
+                unknowns = model.solve(self._given(name, start | flight.data))[0]
+                start = start | named(np.nan_to_num(unknowns), self._unknowns[name])
+        return start
 
-    def _from_cold(self, legs: Sequence[Leg], unit_controls: Array) -> Solution:
-        controls = np.tile(unit_controls, (len(legs), 1))
-        start = built_in.cold_start(self._engine, self._models, legs, controls)
-        conditions = built_in.conditions(legs)
-        return self._physical(legs, solve(self._block, legs, conditions, start, elastic=True)[0])
+    def solve(
+        self, flight: Flight, start: Columns, *, elastic: bool = False, near: bool = False
+    ) -> Solution:
+        found = super().solve(flight, self.completed(flight, start), elastic=elastic, near=near)
+        # The equations have roots that are no state of an engine, such as a starved burner.
+        y = self._simulated(found.x | flight.data)
+        physical = np.isfinite(stacked(y, self._plant.outputs)).all(axis=1)
+        return replace(found, slack=np.where(physical, found.slack, np.inf))
 
-    def _physical(self, legs: Sequence[Leg], solution: Solution) -> Solution:
-        """The equations have roots that are no state of an engine, such as a starved burner."""
-        physical = np.isfinite(built_in.evaluate(self._models, legs, solution.x)[1]).all(axis=1)
-        return replace(solution, slack=np.where(physical, solution.slack, np.inf))
+    def frozen(self, solution: Solution) -> Algebraic:
+        return Direct(self._plant, self.workspace, verify=False)
+
+    def guess(self, flight: Flight, shares: Array) -> Columns:
+        data, size = flight.data, self._size
+
+        def outputs(x: Columns) -> Columns:
+            return _resized(self._simulated(_resized(x, size) | data), 1 / size)
+
+        x = _resized(self._plant.guess(data, shares, outputs), size)
+        return flight.clip(x | {SURPLUS: flight.likely_surplus})
+
+    def _simulated(self, known: Columns) -> Columns:
+        y: Columns = {}
+        for name, model in self._models.items():
+            y |= _resized(model(self._given(name, known)), self._sizes[name])
+        return y
+
+    def _given(self, component: str, known: Values) -> dict[str, Scalar]:
+        known = {**self._plant.constants(), **known}
+        inputs = {name: known[name] for name in self._models[component].inputs}
+        return _resized(inputs, 1 / self._sizes[component])
 
 
-def _at_battery_power(leg: Leg, power: float) -> Leg:
-    return leg.between("battery_internal_power", power, power)
-
-
-def _battery_range(leg: Leg) -> tuple[float, float]:
-    return -leg.data["battery_peak_power"], leg.data["battery_peak_power"]
-
-
-@lru_cache(maxsize=4)
-def _coarse_stack(stack: Stack) -> Balances:
-    return FuelCell(stack.model_copy(update={"segments": _COARSE_SEGMENTS})).balances()
+def _resized(values: Values, size: float) -> dict[str, Scalar]:
+    """Flows and powers go with an engine's size, and nothing else does."""
+    if size == 1:
+        return dict(values)
+    return {
+        name: value * size
+        if name in QUANTITIES and QUANTITIES[name].unit in ("kg/s", "W")
+        else value
+        for name, value in values.items()
+    }

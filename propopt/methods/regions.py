@@ -1,21 +1,22 @@
-"""Where to sample: boxes around the states in which the coupled physics runs well.
+"""Where to sample for the single fit: boxes around the optima.
 
 One quadratic over a component's whole range is several percent off, and the engine runs quite
 differently with its valves shut, open, or held to one share. So each has a region of its own.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from propopt.case.case import Case
-from propopt.methods.direct import Direct
-from propopt.methods.optimum import NoAnswer, fuel_flow, optimise
+from propopt.methods.optimum import NoAnswer
+from propopt.methods.search import optimise
+from propopt.methods.starts import Starts, spans
+from propopt.methods.workspace import Workspace
 from propopt.physics.balances import Array
-from propopt.plant.legs import legs_of
-from propopt.plant.mission_problem import Solution
-from propopt.plant.quantities import COLUMN, INPUTS, QUANTITIES, VARIABLES
+from propopt.plant.columns import Columns
+from propopt.plant.configurations import plant_of
+from propopt.plant.flight import Flight
 
 # The configurations that share each region.
 REGIONS = {
@@ -23,74 +24,47 @@ REGIONS = {
     "bypass": ("bypass", "battery-bypass"),
     "constant-hybridization": ("constant-hybridization",),
 }
-# Half-widths over `study.region_margin`, where a share of the value itself would make no sense.
-_ABSOLUTE_MARGINS = {"K": 200.0, "V": 0.15, "degree": 25.0}
-_INPUTS = [COLUMN[name] for name in INPUTS]
-_RIVAL_GAP = 0.05  # another local optimum is worth refining from if it burns at most this more
+
+Region = tuple[Columns, Columns]  # the least and the most of each component's inputs
 
 
 def region_of(configuration: str) -> str:
-    return next(name for name, members in REGIONS.items() if configuration in members)
+    """The name of its region. A reference has none, and stands for itself."""
+    return next((n for n, members in REGIONS.items() if configuration in members), configuration)
 
 
-@dataclass(frozen=True)
-class Region:
-    """Bounds on VARIABLES, one row for each flight point."""
-
-    lower: Array
-    upper: Array
-    optima: dict[str, list[Array]]  # by configuration, the variables at each good local optimum
+def members_of(region: str) -> tuple[str, ...]:
+    return REGIONS.get(region, (region,))
 
 
-def scout(case: Case, name: str) -> Region:
-    """Optimise a coarse copy of the built-in physics, with and without the battery."""
-    physics = Direct(case, coarse=True)
-    plain, *others = REGIONS[name]
-    best = optimise(case, plain, physics).solution
-    for point, slack in zip(case.mission, best.slack, strict=True):
-        if np.isinf(slack):
+def suggested_optima(
+    case: Case, region: str, workspace: Workspace, designs: Mapping[str, Case] | None = None
+) -> list[Columns]:
+    """Those of the coarse built-in physics, with and without the battery."""
+    optima: list[Columns] = []
+    for configuration in members_of(region):
+        plant = plant_of((designs or {}).get(configuration, case), configuration)
+        found = optimise(plant, None, Starts(plant, workspace), None).solution
+        if np.isfinite(found.slack).all():
+            optima.append(found.x)
+        elif not optima:
             raise NoAnswer(
-                f"{point.name}: the built-in physics found no state to sample around. The power "
-                "or the flight condition is far from the design point's."
+                f"{case.mission[found.slack.argmax()].name}: the built-in physics found no state "
+                "to sample around. The power or the flight condition is far from the design."
             )
-    optima = {plain: _good_ones(case, best, physics.local_optima)}
-    anchors = [best.x]
-    for other in others:
-        charged = physics.add_battery(legs_of(case, other), case.battery, best)
-        if np.isfinite(charged.slack).all():
-            optima[other] = _good_ones(case, charged, physics.local_optima)
-            anchors.append(charged.x)
-    low, high = np.min(anchors, axis=0), np.max(anchors, axis=0)
-    margin = case.study.region_margin * _spans((low + high) / 2)
-    leg = legs_of(case, plain)[0]
-    return Region(
-        np.maximum(_rounded(low - margin, margin), leg.lower),
-        np.minimum(_rounded(high + margin, margin), leg.upper),
-        optima,
+    return optima
+
+
+def around(flight: Flight, optima: Sequence[Columns]) -> Region:
+    names = [name for interface in flight.plant.interfaces for name in interface.inputs]
+    low = {name: np.min([x[name] for x in optima], axis=0) for name in names}
+    high = {name: np.max([x[name] for x in optima], axis=0) for name in names}
+    lengths = spans({name: (low[name] + high[name]) / 2 for name in names})
+    margins = {name: flight.plant.case.study.region_margin * lengths[name] for name in names}
+    return (
+        flight.clip({name: _rounded(low[name] - m, m) for name, m in margins.items()}),
+        flight.clip({name: _rounded(high[name] + m, m) for name, m in margins.items()}),
     )
-
-
-def _good_ones(case: Case, best: Solution, found: Sequence[Solution]) -> list[Array]:
-    durations = [point.duration for point in case.mission]
-    kept = [best.x]
-    for x in (one.x for one in found):
-        cheap = fuel_flow(x) @ durations < (1 + _RIVAL_GAP) * fuel_flow(best.x) @ durations
-        if cheap and all(
-            (np.abs(x - other) > 0.05 * _spans(other))[:, _INPUTS].any() for other in kept
-        ):
-            kept.append(x)
-    return kept
-
-
-def _spans(x: Array) -> Array:
-    spans = np.abs(x)
-    for name in VARIABLES:
-        if QUANTITIES[name].unit in _ABSOLUTE_MARGINS:
-            spans[:, COLUMN[name]] = _ABSOLUTE_MARGINS[QUANTITIES[name].unit]
-    # What is left of the hydrogen swings more than the feed does.
-    spans[:, COLUMN["return_hydrogen"]] *= 1.5
-    spans[:, COLUMN["total_hydrogen"]] *= 0.8
-    return np.maximum(spans, 1e-9)
 
 
 def _rounded(values: Array, margin: Array) -> Array:

@@ -5,31 +5,36 @@ from __future__ import annotations
 import json
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from pathlib import Path
+from functools import cache, cached_property
 
 import numpy as np
 
 import surrogatekit as sk
 from propopt.case.case import Case
 from propopt.case.mission import FlightPoint
+from propopt.case.settings import Study
 from propopt.methods.optimum import NoAnswer
-from propopt.methods.regions import Region, scout
+from propopt.methods.quadratics import packed
+from propopt.methods.regions import REGIONS, Region, around, suggested_optima
+from propopt.methods.simulators import Simulators
+from propopt.methods.workspace import Workspace
 from propopt.physics.balances import Array
-from propopt.plant.components import components_of
+from propopt.plant.columns import Columns, named, taken
 from propopt.plant.components.base import Box, Component, digest
-from propopt.plant.quadratics import Quadratic
-from propopt.plant.quantities import INTERFACES, QUANTITIES, VARIABLES, Interface
+from propopt.plant.configurations import plant_of
+from propopt.plant.flight import Flight
+from propopt.plant.quantities import QUANTITIES, Interface
 from surrogatekit.common.errors import InputError
 
 _HELD_OUT = 0.25
 _TOP_UPS = 3
+_LEAST_RUNS_PER_TERM = 1.4
 
 
 @dataclass(frozen=True)
-class Runs:
+class Samples:
     x: Array
     y: Array
     failures: list[str]
@@ -43,8 +48,8 @@ class Runs:
     def key(self) -> str:
         return digest(np.nan_to_num(np.hstack([self.x, self.y])).tobytes())
 
-    def __add__(self, other: Runs) -> Runs:
-        return Runs(
+    def __add__(self, other: Samples) -> Samples:
+        return Samples(
             np.vstack([self.x, other.x]),
             np.vstack([self.y, other.y]),
             self.failures + other.failures,
@@ -54,52 +59,70 @@ class Runs:
 
 @dataclass(frozen=True)
 class Fit:
-    """One component at one flight point. A fit from an earlier run may lack its runs."""
+    """One component at one flight point. A fit from an earlier run may lack its samples."""
 
     interface: Interface
-    model: sk.Model
-    runs: Runs | None = None
+    model: sk.Model  # in the inputs that are not fixed
+    samples: Samples | None = None
 
-    @cached_property
-    def quadratic(self) -> Quadratic:
-        return Quadratic.of(self.model, self.interface)
+    def __call__(self, x: Array) -> Array:
+        inputs = named(x, self.interface.inputs)
+        y = self.model(**{name: inputs[name] for name in self.model.inputs})
+        return np.column_stack([y[name] for name in self.interface.outputs])
 
     @cached_property
     def box(self) -> Box:
-        low, high = np.array([self.model.bounds[name] for name in self.interface.inputs]).T
+        fixed = json.loads(self.model.attrs.get("fixed", "{}"))
+        bounds = self.model.bounds | {name: (value, value) for name, value in fixed.items()}
+        low, high = np.array([bounds[name] for name in self.interface.inputs]).T
         return low, high
+
+    @cached_property
+    def parameters(self) -> Array:
+        """As a problem on quadratics takes them."""
+        centre, outputs = np.mean(self.box, axis=0), self.interface.outputs
+        free = [self.interface.inputs.index(name) for name in self.model.inputs]
+        slopes = np.zeros((len(outputs), len(centre)))
+        hessians = np.zeros((len(outputs), len(centre), len(centre)))
+        for k, output in enumerate(outputs):
+            matrix, vector, _ = self.model.coefficients(output)
+            slopes[k, free] = vector + 2 * matrix @ centre[free]
+            hessians[k][np.ix_(free, free)] = 2 * matrix
+        return packed(centre, self(centre[None])[0], slopes, hessians)
 
 
 @dataclass(frozen=True)
 class Surrogates:
-    """The fits of one region, by flight point and then in the order of INTERFACES."""
+    """The fits of one region, by flight point and then by component."""
 
     region: str
     fits: list[list[Fit]]
 
-    def without_runs(self) -> Surrogates:
-        """As a first guess for another engine, whose answers these runs are not."""
-        return Surrogates(
-            self.region, [[Fit(f.interface, f.model) for f in fits] for fits in self.fits]
-        )
+    @cached_property
+    def parameters(self) -> Array:
+        return np.array([np.concatenate([fit.parameters for fit in fits]) for fits in self.fits])
 
-    def scouted_optima(self, configuration: str) -> list[Array]:
-        """The local optima that scouting saw. They travel with the turbine's fits."""
-        noted = [json.loads(fits[0].model.attrs.get("scouted", "{}")) for fits in self.fits]
-        by_point = [optima.get(configuration, []) for optima in noted]
-        return [np.array(rows) for rows in zip(*by_point, strict=False)]
+    @cached_property
+    def box(self) -> Region:
+        """The bounds within which all the fits hold."""
+        interfaces = [fit.interface for fit in self.fits[0]]
+        return common_box(interfaces, [[fit.box for fit in fits] for fits in self.fits])
 
-    def box(self, point: int, only: Sequence[bool] = (True,) * len(INTERFACES)) -> Box:
-        """The bounds on VARIABLES within which the fits of these components hold."""
-        lower, upper = np.full(len(VARIABLES), -np.inf), np.full(len(VARIABLES), np.inf)
-        for fit, counts in zip(self.fits[point], only, strict=True):
-            if counts:
-                columns, (low, high) = fit.interface.input_columns, fit.box
-                # A bound that went through other units must not hide the limit that it stands for.
-                slop = 1e-5 * (high - low)
-                lower[columns] = np.maximum(lower[columns], low - slop)
-                upper[columns] = np.minimum(upper[columns], high + slop)
-        return lower, upper
+
+def common_box(interfaces: Sequence[Interface], boxes: Sequence[Sequence[Box]]) -> Region:
+    """Where the boxes of all these components overlap; `boxes` go by point, then by component."""
+    lower: Columns = {}
+    upper: Columns = {}
+    for k, interface in enumerate(interfaces):
+        low, high = np.moveaxis(np.array([of_point[k] for of_point in boxes]), 1, 0)
+        # A bound that went through other units must not hide the limit that it stands for.
+        slop = 1e-5 * (high - low)
+        for name, least, most in zip(
+            interface.inputs, (low - slop).T, (high + slop).T, strict=True
+        ):
+            lower[name] = np.maximum(lower.get(name, -np.inf), least)
+            upper[name] = np.minimum(upper.get(name, np.inf), most)
+    return lower, upper
 
 
 def site_key(region: str, point: FlightPoint, component: str) -> str:
@@ -108,111 +131,110 @@ def site_key(region: str, point: FlightPoint, component: str) -> str:
 
 
 def prepare(
-    case: Case, name: str, earlier: Mapping[str, Fit] | None = None, journals: Path | None = None
+    case: Case,
+    region: str,
+    earlier: Mapping[str, Fit] | None = None,
+    workspace: Workspace | None = None,
+    optima: Callable[[], Sequence[Columns]] | None = None,
 ) -> Surrogates:
-    """The fits of a region. Those in `earlier`, by `site_key`, are taken as they are."""
-    components, known = components_of(case), dict(earlier or {})
-    region: Region | None = None
+    """The fits of a region, sampled around the `optima`, by default the built-in physics' own.
+
+    Those in `earlier`, by `site_key`, are taken as they are.
+    """
+    workspace = workspace or Workspace()
+    flight, known = Flight.of(plant_of(case, REGIONS[region][0])), dict(earlier or {})
+    simulators = Simulators.of(flight.plant, workspace)
+
+    @cache
+    def wanted() -> Region:
+        return around(flight, optima() if optima else suggested_optima(case, region, workspace))
+
     fits: list[list[Fit]] = [[] for _ in case.mission]
-    for row, point in enumerate(case.mission):
-        for component in components:
-            interface = component.interface
-            key = site_key(name, point, interface.name)
+    for place, point in enumerate(case.mission):
+        for component in simulators.components:
+            key = site_key(region, point, component.interface.name)
             if key not in known:
-                region = region or scout(case, name)
-                journal = journals and journals / f"{key}-{component.fingerprint}.jsonl"
-                runs = _runs(case, component, point, wanted_box(region, row, interface), journal)
-                attrs = {"site": key, "region": name, "engine": component.fingerprint}
-                if interface is INTERFACES[0]:
-                    optima = {c: [x[row].tolist() for x in xs] for c, xs in region.optima.items()}
-                    attrs["scouted"] = json.dumps(optima)
-                known[key] = _fit(case, component, point, runs, attrs)
-            fits[row].append(known[key])
-    surrogates = Surrogates(name, fits)
-    for row, point in enumerate(case.mission):
-        lower, upper = surrogates.box(row)
-        for variable in np.array(VARIABLES)[lower > upper]:
+                box = component.covers(place, box_of(wanted(), place, component.interface))
+                samples = _samples(simulators, component, flight[[place]], box)
+                attrs = {"site": key, "region": region, "engine": component.fingerprint}
+                known[key] = _fit(case.study, component.interface, point, samples, attrs)
+            fits[place].append(known[key])
+    surrogates = Surrogates(region, fits)
+    lower, upper = surrogates.box
+    for name in lower:
+        for place in np.flatnonzero(lower[name] > upper[name]):
             raise NoAnswer(
-                f"{point.name}: the components' data share no value of {variable}. "
-                "`propopt plan` writes runs that fit together."
+                f"{case.mission[place].name}: the components' data share no value of {name}."
             )
     return surrogates
 
 
-def wanted_box(region: Region, row: int, interface: Interface) -> Box:
-    return region.lower[row, interface.input_columns], region.upper[row, interface.input_columns]
+def box_of(region: Region, place: int, interface: Interface) -> Box:
+    low, high = (np.array([end[name][place] for name in interface.inputs]) for end in region)
+    return low, high
 
 
 def sampling_plan(
-    case: Case, interface: Interface, box: Box, draw: int = 0
+    interface: Interface, box: Box, samples_per_term: float, seed: int
 ) -> tuple[Array, np.ndarray]:
     """Two Latin hypercubes, to fit on and to hold out, and which rows are the second's."""
-    count = math.ceil(case.study.samples_per_term * interface.terms)
+    count = math.ceil(samples_per_term * interface.terms)
     space = sk.Space(**dict.fromkeys(interface.inputs, (0, 1)))
     fitted, held_out = (
         np.column_stack([cube[name].values for name in interface.inputs])
         for k, size in enumerate((count, math.ceil(_HELD_OUT * count)))
-        for cube in [sk.sample(space, size, case.study.seed + 2 * draw + k, criterion="random")]
+        for cube in [sk.sample(space, size, seed + k, criterion="random")]
     )
     # Stretched to touch every face, so that the optimiser can reach a limit without extrapolating.
     unit = np.vstack([(fitted - fitted.min(axis=0)) / np.ptp(fitted, axis=0), held_out])
-    return box[0] * (1 - unit) + box[1] * unit, np.arange(len(unit)) >= count
+    x = np.clip(box[0] * (1 - unit) + box[1] * unit, *box)
+    return x, np.arange(len(unit)) >= count
 
 
-def _runs(
-    case: Case, component: Component, point: FlightPoint, wanted: Box, journal: Path | None
-) -> Runs:
-    interface, box = component.interface, component.covers(point, wanted)
-    if (finished := component.finished_runs(point, box)) is not None:
+def _samples(simulators: Simulators, component: Component, flight: Flight, box: Box) -> Samples:
+    interface, study = component.interface, flight.plant.case.study
+    if (finished := component.finished_runs(flight.places[0], box)) is not None:
         count = len(finished[0])
-        return Runs(*finished, [""] * count, np.zeros(count, dtype=bool))
-    runs = None
+        return Samples(*finished, [""] * count, np.zeros(count, dtype=bool))
+    samples = None
     for draw in range(1 + _TOP_UPS):
-        x, held_out = sampling_plan(case, interface, box, draw)
-        more = Runs(x, *component.run([point] * len(x), x, journal), held_out)
-        runs = runs + more if runs else more
-        if (runs.good & ~runs.held_out).sum() >= 1.4 * interface.terms:
-            return runs
-        if not runs.good.any():
+        x, held_out = sampling_plan(interface, box, study.samples_per_term, study.seed + 2 * draw)
+        more = Samples(x, *simulators.sample(component, flight, x), held_out)
+        samples = samples + more if samples else more
+        if (samples.good & ~samples.held_out).sum() >= _LEAST_RUNS_PER_TERM * interface.terms:
+            return samples
+        if not samples.good.any():
             break
-    assert runs is not None
-    reason = next(filter(None, runs.failures))
-    if not runs.good.any() and component.source.kind != "built-in":
-        if journal is not None:
-            journal.unlink(missing_ok=True)
-        raise InputError(
-            f'components.{interface.name}: all {len(runs.x)} runs at flight point "{point.name}" '
-            f"failed, the first with: {reason}. Check the simulator, and its names and units."
-        )
+    assert samples is not None
     raise NoAnswer(
-        f"{point.name}: only {runs.good.sum()} of {len(runs.x)} runs of the {interface.name} "
-        f"succeeded ({reason}). Lower study.region_margin."
+        f"{flight.points[0].name}: only {samples.good.sum()} of {len(samples.x)} runs of the "
+        f"{interface.name} succeeded ({next(filter(None, samples.failures))}). Lower "
+        "study.region_margin."
     )
 
 
 def _fit(
-    case: Case, component: Component, point: FlightPoint, runs: Runs, attrs: dict[str, str]
+    study: Study, interface: Interface, point: FlightPoint, samples: Samples, attrs: dict[str, str]
 ) -> Fit:
-    interface = component.interface
-    names = interface.inputs + interface.outputs
-    columns = np.hstack([runs.x, runs.y]).T
-    training, test = runs.good & ~runs.held_out, runs.good & runs.held_out
-    attrs = attrs | {"component": interface.name, "point": point.name, "seed": str(case.study.seed)}
-    attrs |= {"runs_key": runs.key}
-    attrs |= {"runs": str(len(runs.x)), "failed_runs": str((~runs.good).sum())}
+    columns = named(np.hstack([samples.x, samples.y]), interface.inputs + interface.outputs)
+    training, test = samples.good & ~samples.held_out, samples.good & samples.held_out
+    fixed = {n: float(columns[n][0]) for n in interface.inputs if not np.ptp(columns[n])}
+    attrs = attrs | {"component": interface.name, "point": point.name, "seed": str(study.seed)}
+    attrs |= {"runs_key": samples.key} | ({"fixed": json.dumps(fixed)} if fixed else {})
+    attrs |= {"runs": str(len(samples.x)), "failed_runs": str((~samples.good).sum())}
     attrs |= {name: repr(getattr(point, name)) for name in interface.conditions}
     try:
         with warnings.catch_warnings(action="ignore", category=sk.SurrogateWarning):
             model = sk.fit(
-                dict(zip(names, columns[:, training], strict=True)),
-                interface.inputs,
+                taken(columns, training),
+                [name for name in interface.inputs if name not in fixed],
                 interface.outputs,
-                case.study.curvature,
-                test=dict(zip(names, columns[:, test], strict=True)) if test.any() else None,
+                study.curvature,
+                test=taken(columns, test) if test.any() else None,
                 cross_validate=not test.any(),
-                units={name: QUANTITIES[name].unit for name in names},
+                units={name: QUANTITIES[name].unit for name in columns},
                 attrs=attrs,
             )
     except InputError as error:
-        raise InputError(f'components.{interface.name}, at "{point.name}": {error}') from None
-    return Fit(interface, model, runs)
+        raise NoAnswer(f"{point.name}: the {interface.name} cannot be fitted. {error}") from None
+    return Fit(interface, model, samples)

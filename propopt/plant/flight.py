@@ -19,6 +19,7 @@ from propopt.plant.plant import Plant
 SURPLUS = "surplus_power"
 # Shares of the delivered power are formed, so it stays above this share of the engine's size.
 _LEAST_POWER = 2e-3
+_IDLE_POWER = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +63,22 @@ class Flight:
         return replace(self, data=data, lower=lower, upper=upper)
 
     @property
+    def places(self) -> np.ndarray:
+        """Of its points in the mission."""
+        return self.data["point"].astype(int)
+
+    @property
     def points(self) -> list[FlightPoint]:
-        return [self.plant.case.mission[int(place)] for place in self.data["point"]]
+        return [self.plant.case.mission[place] for place in self.places]
 
     @property
     def durations(self) -> Array:
         return self.data["duration"]
+
+    @property
+    def likely_surplus(self) -> Array:
+        """A start on the side where shares of the delivered power are well defined."""
+        return np.maximum(_IDLE_POWER * self.plant.power - self.data["required_power"], 0.0)
 
     def with_data(self, **changes: ArrayLike) -> Flight:
         return replace(self, data=self.data | _spread(changes, len(self)))

@@ -8,12 +8,10 @@ import xarray as xr
 
 import surrogatekit as sk
 from propopt.case.case import Case
-from propopt.methods.surrogates import Fit, Runs, Surrogates
+from propopt.methods.surrogates import Fit, Samples, Surrogates
 from propopt.plant.components.base import Component
-from propopt.plant.quantities import INTERFACES, QUANTITIES, Interface
+from propopt.plant.quantities import QUANTITIES, Interface
 from surrogatekit.common.errors import InputError
-
-_BY_NAME = {interface.name: interface for interface in INTERFACES}
 
 
 def write(case: Case, surrogates: Mapping[str, Surrogates], folder: Path) -> None:
@@ -32,14 +30,15 @@ def _write_fits(case: Case, surrogates: Mapping[str, Surrogates], folder: Path) 
 
 def _write_samples(case: Case, surrogates: Mapping[str, Surrogates], folder: Path) -> None:
     """One table for each component, which a case can also name as that component's `table`."""
-    for k, interface in enumerate(INTERFACES):
+    for k, first in enumerate(next((fitted.fits[0] for fitted in surrogates.values()), ())):
+        interface = first.interface
         parts, seen = [], set()
         for region, fitted in surrogates.items():
             for point, fits in zip(case.mission, fitted.fits, strict=True):
-                runs, site = fits[k].runs, fits[k].model.attrs["site"]
-                if runs is None or site in seen:
+                runs, site = fits[k].samples, fits[k].model.attrs["site"]
+                if runs is None or (region, site) in seen:
                     continue
-                seen.add(site)
+                seen.add((region, site))
                 same = {"region": region, "point": point.name, "site": site}
                 same |= {name: getattr(point, name) for name in interface.conditions}
                 columns = {name: np.full(len(runs.x), value) for name, value in same.items()}
@@ -61,11 +60,12 @@ def read_fits(folder: Path, components: Sequence[Component]) -> dict[str, Fit]:
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder. Give the surrogates folder of an earlier run.")
     engines = {component.interface.name: component.fingerprint for component in components}
-    runs, fits = _read_runs(folder.resolve().parent), {}
+    interfaces = {component.interface.name: component.interface for component in components}
+    runs, fits = _read_samples(folder.resolve().parent, list(interfaces.values())), {}
     for path in sorted([*folder.glob("*.nc"), *folder.glob("*/*.nc")]):
         model = sk.load(path)
         name = model.attrs.get("component")
-        if not isinstance(model, sk.Model) or "site" not in model.attrs or name not in _BY_NAME:
+        if not isinstance(model, sk.Model) or "site" not in model.attrs or name not in interfaces:
             raise InputError(
                 f"{path} is no fit that `propopt run` wrote. Give the surrogates folder of an "
                 "earlier run; a model of your own goes under [components] in the case."
@@ -76,27 +76,29 @@ def read_fits(folder: Path, components: Sequence[Component]) -> dict[str, Fit]:
                 "design, parameters or source. Use the case that made it, or leave out "
                 "--surrogates."
             )
-        fits[model.attrs["site"]] = Fit(_BY_NAME[name], model, runs.get(model.attrs["runs_key"]))
+        fits[model.attrs["site"]] = Fit(interfaces[name], model, runs.get(model.attrs["runs_key"]))
     if not fits:
         raise InputError(f"{folder} holds no fits. Give the surrogates folder of an earlier run.")
     return fits
 
 
-def _read_runs(beside: Path) -> dict[str, Runs]:
-    """By `Runs.key`, so that a fit can only meet the very runs that it was made from."""
-    found: dict[str, Runs] = {}
-    for interface in INTERFACES:
+def _read_samples(beside: Path, interfaces: Sequence[Interface]) -> dict[str, Samples]:
+    """By `Samples.key`, so that a fit can only meet the very runs that it was made from."""
+    found: dict[str, Samples] = {}
+    for interface in interfaces:
         for path in (beside / name / f"{interface.name}.nc" for name in ("datasets", "samples")):
             if path.is_file() and "site" in (table := sk.load(path)):
+                if not set(interface.inputs + interface.outputs) <= set(table):
+                    continue  # another engine's, which the fits will say
                 found |= {runs.key: runs for runs in _split(table, interface)}
     return found
 
 
-def _split(table: xr.Dataset, interface: Interface) -> list[Runs]:
+def _split(table: xr.Dataset, interface: Interface) -> list[Samples]:
     x, y = (
         np.column_stack([table[name].values for name in names])
         for names in (interface.inputs, interface.outputs)
     )
     sites, failures, held_out = (table[name].values for name in ("site", "failure", "held_out"))
     groups = np.split(np.arange(len(x)), np.flatnonzero(sites[1:] != sites[:-1]) + 1)
-    return [Runs(x[g], y[g], list(failures[g]), held_out[g].astype(bool)) for g in groups]
+    return [Samples(x[g], y[g], list(failures[g]), held_out[g].astype(bool)) for g in groups]

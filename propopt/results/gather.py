@@ -8,21 +8,18 @@ import numpy as np
 import xarray as xr
 
 from propopt.case.case import Case
-from propopt.methods.surrogates import Surrogates
+from propopt.methods.surrogates import Fit, Surrogates
 from propopt.plant.components.base import Component
+from propopt.plant.limits import LIMITS
 from propopt.plant.quantities import INTERFACES, OUTPUTS, QUANTITIES
 from propopt.results import paper, schema
 from propopt.results.conclusions import concluded
 from propopt.results.flight import mission_values
-from propopt.studies.limits import LIMITS
-from propopt.studies.turns import taking_turns
 
-KIND = schema.KIND
 _GRID = 7
 _SURFACES = {0: ("total_hydrogen", "steam"), 1: ("stack_hydrogen", "stack_air")}
 
 
-@taking_turns
 def assemble(
     case: Case,
     components: Sequence[Component],
@@ -67,20 +64,15 @@ def assemble(
     return concluded(results, case, cautions)
 
 
-entries_of = schema.values_of
-
-
 def _fit_errors(surrogates: Mapping[str, Surrogates]) -> dict[str, Any]:
     names = [name for name in schema.ENTRIES if name.startswith("nrmse")]
-    errors = [
-        [
-            np.hstack(
-                [[fit.model.metrics.variables[name].values for name in names] for fit in fits]
-            )
-            for fits in region.fits
-        ]
-        for region in surrogates.values()
-    ]
+
+    def of_point(fits: Sequence[Fit]) -> np.ndarray:
+        table = np.hstack([[fit.model.metrics.variables[n].values for n in names] for fit in fits])
+        outputs = [output for fit in fits for output in fit.model.outputs]
+        return table[:, [outputs.index(output) for output in OUTPUTS]]
+
+    errors = [[of_point(fits) for fits in region.fits] for region in surrogates.values()]
     return dict(zip(names, np.moveaxis(np.array(errors), 2, 0), strict=True))
 
 
@@ -103,17 +95,20 @@ def _surfaces(
     row = int(np.argmax([point.power * point.duration for point in case.mission]))
     values: dict[str, Any] = {"surface_point": case.mission[row].name}
     for k, names in _SURFACES.items():
-        fit, interface = surrogates.fits[row][k], INTERFACES[k]
+        fit, component = surrogates.fits[row][k], components[k]
+        interface = fit.interface
         columns = [interface.inputs.index(name) for name in names]
         axes = np.linspace(fit.box[0][columns], fit.box[1][columns], _GRID).T
-        x = np.tile(fit.quadratic.centre, (_GRID**2, 1))
+        x = np.tile(np.mean(fit.box, axis=0), (_GRID**2, 1))
         x[:, columns] = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
         prefix = f"{interface.name}_surface"
         values |= {f"{prefix}_x": axes[0], f"{prefix}_y": axes[1]}
-        values[f"{prefix}_fit"] = fit.quadratic(x)[:, 0].reshape(_GRID, _GRID)
+        values[f"{prefix}_fit"] = fit(x)[:, 0].reshape(_GRID, _GRID)
+        # A picture is no reason to run a user's simulator.
         if (
-            components[k].source.kind == "built-in"
-        ):  # a picture is no reason to run a user's simulator
-            physics = components[k].run([case.mission[row]] * len(x), x)[0]
-            values[f"{prefix}_physics"] = physics[:, 0].reshape(_GRID, _GRID)
+            component.source.kind == "built-in"
+            and fit.model.attrs["engine"] == component.fingerprint
+        ):
+            physics = component.function(**component.columns([case.mission[row]] * len(x), x))
+            values[f"{prefix}_physics"] = physics[interface.outputs[0]].reshape(_GRID, _GRID)
     return values

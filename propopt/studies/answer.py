@@ -2,147 +2,258 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from propopt.case.case import Case
-from propopt.methods.bench import Bench
 from propopt.methods.direct import Direct
-from propopt.methods.optimum import Method, NoAnswer, Optimum, fuel_flow, optimise
-from propopt.methods.refinement import Refined
+from propopt.methods.method import IPOPT, Method, Unsuited, coupling_of
+from propopt.methods.optimum import Solution
+from propopt.methods.refined import Refined
+from propopt.methods.search import Optimum, optimise
+from propopt.methods.simulators import Simulators
 from propopt.methods.single_fit import SingleFit
+from propopt.methods.starts import Starts
 from propopt.methods.surrogates import Surrogates
-from propopt.physics.balances import Array
-from propopt.plant.coupling import numeric_coupling
-from propopt.plant.legs import data_rows, durations
-from propopt.plant.mission_problem import state_of_charge
-from propopt.plant.quadratics import predictions
-from propopt.plant.quantities import INTERFACES, OUTPUTS
+from propopt.methods.workspace import Workspace
+from propopt.plant.accounts import accounts
+from propopt.plant.columns import Columns
+from propopt.plant.configurations import plant_of
+from propopt.plant.flight import SURPLUS, Flight
+from propopt.plant.plant import Plant
+from propopt.plant.quantities import QUANTITIES
 from propopt.studies import limits
-from propopt.studies.replay import replay
+from propopt.studies.tables import NextRuns, optimise_within_data, wanted_around
+from propopt.studies.tank import tank_warnings, with_its_tank
+from propopt.studies.validation import validate
+
+_NO_SURPLUS = 1e-5  # of the engine's power; an interior-point solver leaves about that
 
 
-@dataclass
+@dataclass(frozen=True)
 class Answer:
-    """`values` are entries of the results file. Without an answer they hold no operating point."""
+    values: dict[str, Any]  # entries of the results file
+    case: Case  # with the hydrogen that it carries
+    start: Columns | None = None  # where the search ended; for a neighbouring case, and to sample
+    at_edge: bool = False  # of the components' data
+    next_runs: NextRuns = field(default_factory=dict)
 
-    values: dict[str, Any]
-    start: Array | None = None  # for a neighbouring case
-    at_edge: bool = False  # of a fitted region
-    cautions: list[str] = field(default_factory=list)
 
-    @classmethod
-    def none(cls, status: str, message: str, method: str, **more: Any) -> Answer:
-        return cls({"status": status, "message": message, "method": method, **more})
+@dataclass(frozen=True)
+class _Attempt:
+    """What one solver made of one plant."""
+
+    method: Method
+    flight: Flight
+    solution: Solution
+    edges: list[str] = field(default_factory=list)  # of the data, where they hold the answer back
+    next_runs: NextRuns = field(default_factory=dict)
+    is_supported: bool = True  # by the data
+    cautions: tuple[str, ...] = ()
+
+    @property
+    def fuel(self) -> float:
+        solution = self.solution
+        holds = solution.feasible.all() and self.is_supported
+        return float(solution.fuel_flow @ self.flight.durations) if holds else math.nan
+
+    @property
+    def is_conclusive(self) -> bool:
+        return bool((self.solution.feasible | self.solution.verified).all())
+
+
+def method_name(plant: Plant) -> str:
+    """A reference has no single fit, and nothing is gained by only calling a built-in one."""
+    if plant.is_reference:
+        return "refined" if plant.supplied else "direct"
+    return plant.case.study.method
 
 
 def solve_configuration(
     case: Case,
     configuration: str,
-    surrogates: Surrogates | None,
+    surrogates: Surrogates | None = None,
     *,
-    start: Array | None = None,
-    bench: Bench | None = None,
+    start: Columns | None = None,
+    workspace: Workspace | None = None,
     detailed: bool = True,
 ) -> Answer:
-    """`surrogates` may be None for the direct method. Only `detailed` prices the limits."""
-    name = case.study.method
-    bench = bench or Bench(case, surrogates)
-    bench.calls = 0  # a sweep hands one bench from cell to cell
-    method: Method
-    if surrogates is None or name == "direct":
-        method = Direct(case)
-    elif name == "refined":
-        method = Refined(case, surrogates, bench, configuration)
-    else:
-        method = SingleFit(case, surrogates)
-    try:
-        optimum = optimise(case, configuration, method, start)
-    except NoAnswer as reason:
-        return Answer.none("failed", str(reason), name, simulator_calls=bench.calls)
-
-    edges = []
-    if name == "refined":
-        edges = limits.edges(optimum, bench.domains)
-    elif name == "surrogate" and surrogates is not None:
-        edges = limits.edges(optimum, [surrogates.box(row) for row in range(len(case.mission))])
-    if optimum.feasible:
-        answer = _validated(case, optimum, bench, surrogates if detailed else None)
-        if detailed and optimum.verified:
-            answer.values["limit_worth"], answer.values["limit_worth_resolved"] = limits.worths(
-                optimum
+    """Only the single fit needs `surrogates`, and only `detailed` prices the limits."""
+    if workspace is None:
+        with Workspace() as own:
+            return solve_configuration(
+                case, configuration, surrogates, start=start, workspace=own, detailed=detailed
             )
-    elif np.isinf(optimum.solution.slack).any():
-        point = case.mission[int(np.isinf(optimum.solution.slack).argmax())]
-        answer = Answer.none("failed", f"{point.name}: the solver found no steady state.", name)
+
+    def solve(loaded: Case, name: str, last: _Attempt | None) -> _Attempt:
+        begin = last.solution.x if last else start if name == configuration else None
+        return _by_the_chosen_solver(plant_of(loaded, name), surrogates, begin, workspace)
+
+    simulators = Simulators.of(plant_of(case, configuration), workspace)
+    before = simulators.runs.calls
+    with simulators.capped(case.study.max_calls or math.inf):
+        case, attempt = with_its_tank(case, configuration, solve, lambda one: one.fuel)
+        values = _entries(attempt, detailed)
+    values["simulator_calls"] = simulators.runs.calls - before
+    values["cautions"] += tank_warnings(case, configuration, values)
+    if detailed:
+        values |= accounts(case, configuration, values)
+    reached = np.isfinite(attempt.solution.slack).all()
+    end = attempt.solution.x if reached else None
+    return Answer(values, case, end, bool(attempt.edges), attempt.next_runs)
+
+
+def _by_the_chosen_solver(
+    plant: Plant, surrogates: Surrogates | None, start: Columns | None, workspace: Workspace
+) -> _Attempt:
+    solver = plant.case.study.answering_solver
+    try:
+        attempt = _attempt(plant, solver, surrogates, start, workspace)
+    except Unsuited as reason:
+        trouble = f"{solver} cannot take the problem ({str(reason).rstrip('.')})"
+        attempt = None
     else:
-        # Beyond a region's edge there may be a feasible point that we could not see.
-        answer = Answer.none("failed" if edges else "infeasible", limits.diagnosis(optimum), name)
-    if edges:
-        answer.at_edge = True
-        cure = "Use the refined method." if name == "surrogate" else "Add runs beyond it."
-        listed = ", ".join(edges[:4]) + (f" and {len(edges) - 4} more" if len(edges) > 4 else "")
-        answer.cautions.append(f"The edge of the fitted data limits {listed}. {cure}")
-    answer.values["message"] = " ".join(filter(None, [answer.values["message"], *answer.cautions]))
-    answer.values |= {"rounds": len(optimum.history), "simulator_calls": bench.calls}
-    if optimum.history:
-        names = "round_fuel", "round_model_error", "round_radius", "round_calls"
-        answer.values |= dict(zip(names, np.array(optimum.history).T, strict=True))
-    return answer
+        if solver == IPOPT or attempt.is_conclusive or attempt.method.is_spent:
+            return attempt
+        remark = next(filter(None, attempt.solution.remarks), "")
+        trouble = f"{solver} found no answer ({remark.rstrip('.')})"
+    second = _attempt(plant, IPOPT, surrogates, start, workspace)
+    if attempt is not None and not second.is_conclusive:
+        return attempt
+    return replace(second, cautions=(f"{trouble}, so {IPOPT} made the answer.",))
 
 
-def _validated(case: Case, optimum: Optimum, bench: Bench, fits: Surrogates | None) -> Answer:
-    legs, x, tolerance = optimum.legs, optimum.solution.x, case.study.tolerance
-    callable_ = np.repeat(
-        [component.can_be_called for component in bench.components],
-        [len(interface.outputs) for interface in INTERFACES],
-    )
-    checked = np.where(callable_, bench.evaluate(range(len(legs)), x), np.nan)
-    errors = np.sign(optimum.outputs - checked) * bench.gaps(optimum.outputs, checked)
-    model_error = float(np.abs(errors[:, callable_]).max()) if callable_.any() else np.nan
-    flown = replay(optimum, bench, tolerance)
-    replay_error = float(flown.error.max())
-    holds = replay_error <= tolerance and not model_error > tolerance
+def _attempt(
+    plant: Plant,
+    solver: str,
+    surrogates: Surrogates | None,
+    start: Columns | None,
+    workspace: Workspace,
+) -> _Attempt:
+    name, starts = method_name(plant), Starts(plant, workspace)
+    method: Method
 
-    values: dict[str, Any] = {
-        "status": "optimal" if optimum.verified else "feasible",
-        "message": optimum.remark,
-        "method": case.study.method,
-        "fuel": float(fuel_flow(x) @ durations(legs)),
-        "validated": bool(holds and callable_.all()),
-        "max_model_error": model_error,
-        "replay_error": replay_error,
-        "model_error": errors,
-        "replay_power": flown.power,
-        "replay_power_error": flown.power_error,
-        "replay_temperature_gap": flown.temperature_gap,
-        "replay_excess": flown.excess,
-        **{f"checked_{name}": column for name, column in zip(OUTPUTS, checked.T, strict=True)},
-        **numeric_coupling(case.design.power).quantities(x, optimum.outputs, data_rows(legs)),
-    }
-    if optimum.battery is not None:
-        values["state_of_charge"] = state_of_charge(legs, x, optimum.battery)
-    if fits is not None:
-        models = [[fit.quadratic for fit in row] for row in fits.fits]
-        single = predictions(models, x)
-        values["single_fit_error"] = np.sign(single - checked) * bench.gaps(single, checked)
+    def best() -> Optimum:
+        return optimise(plant, method, starts, start)
 
-    answer = Answer(values, optimum.solution.start)
-    if np.isnan(replay_error):
-        point = case.mission[int(np.isnan(flown.error).argmax())]
-        answer.cautions.append(f"The replay found no steady state at {point.name}.")
-    elif not holds:
-        models_miss = f"a model is {model_error:.2%} off, and " if model_error > tolerance else ""
-        answer.cautions.append(
-            f"It does not hold on the components to {100 * tolerance:g} %: "
-            f"{models_miss}the replay is {replay_error:.2%} off."
+    if name == "direct":
+        method = Direct(plant, workspace, solver)
+        return _Attempt(method, *best())
+    components = Simulators.of(plant, workspace).components
+    if name == "surrogate":
+        assert surrogates is not None
+        method = SingleFit(plant, workspace, surrogates, solver)
+        flight, solution = best()
+        edges = limits.edges(flight, solution, method.box)
+        return _Attempt(
+            method, flight, solution, edges, wanted_around(components, flight, solution.x)
         )
-    if not holds and case.study.method != "surrogate":
+    method = Refined(plant, workspace, solver)
+    if all(component.can_be_called for component in components):
+        attempt = _Attempt(method, *best())
+    else:
+        verdict = optimise_within_data(method, best)
+        edges = verdict.beyond or limits.edges(*verdict.optimum, method.box)
+        attempt = _Attempt(method, *verdict.optimum, edges, verdict.next_runs, verdict.is_supported)
+    if np.isinf(attempt.solution.slack).any():
+        method.refuse_the_dead()
+    return attempt
+
+
+def _entries(attempt: _Attempt, detailed: bool) -> dict[str, Any]:
+    method, flight, solution = attempt.method, attempt.flight, attempt.solution
+    name = method_name(flight.plant)
+    status, message = _status(attempt)
+    cautions = [*attempt.cautions, *_failure_edges(solution), *_data_cautions(attempt, name)]
+    values: dict[str, Any] = {"method": name, "solved_by": method.solver}
+    if isinstance(method, Refined) and method.history:
+        names = "round_fuel", "round_model_error", "round_radius", "round_calls"
+        values |= dict(zip(names, np.array(method.history).T, strict=True))
+        values["rounds"] = len(method.history)
+    if solution.feasible.any() and attempt.is_supported:
+        # Without its infeasible points a battery's schedule means nothing, but it is still flown.
+        checked = validate(flight, solution, method)
         # Only the paper's method promises no more than an answer on its fits.
-        message = " ".join(filter(None, [optimum.remark, *answer.cautions]))
-        return Answer.none("failed", message, case.study.method)
-    if unseen := [c.interface.name for c in bench.components if not c.can_be_called]:
-        answer.cautions.append(f"Not validated: {' and '.join(unseen)} cannot be called.")
-    return answer
+        if checked.holds or name == "surrogate":
+            values |= _operating_points(attempt, checked.by_point)
+            cautions += checked.cautions
+            if solution.feasible.all():
+                values |= checked.overall | {"fuel": attempt.fuel}
+        elif solution.feasible.all():
+            status, message = "failed", " ".join(filter(None, [message, *checked.cautions]))
+    if detailed and status == "optimal":
+        values["limit_worth"], values["limit_worth_resolved"] = limits.worths(
+            flight, solution, method
+        )
+    return values | {"status": status, "message": message, "cautions": cautions}
+
+
+def _status(attempt: _Attempt) -> tuple[str, str]:
+    flight, solution = attempt.flight, attempt.solution
+    remark = next(filter(None, solution.remarks), "")
+    if not attempt.is_supported:
+        return "failed", "The components' data hold no point that meets the limits."
+    if solution.feasible.all():
+        if attempt.edges and isinstance(attempt.method, Refined):
+            return "feasible", "The optimum lies beyond the components' data."
+        return ("optimal", "") if solution.verified.all() else ("feasible", remark)
+    if np.isinf(solution.slack).any():
+        row = int(np.isinf(solution.slack).argmax())
+        where = "" if flight.battery else f"{flight.points[row].name}: "
+        return "failed", f"{where}No steady state was found. {solution.remarks[row]}".strip()
+    diagnosis = limits.diagnosis(flight, solution, coupling_of(flight, attempt.method.workspace))
+    # Beyond the data, or beyond the runs so far, there may be a point that we could not see.
+    if attempt.edges or attempt.next_runs or not (solution.verified & ~solution.feasible).any():
+        return "failed", f"No point found meets the limits. {diagnosis} {remark}".strip()
+    return "infeasible", diagnosis
+
+
+def _operating_points(attempt: _Attempt, checks: dict[str, Any]) -> dict[str, Any]:
+    """NaN at the points that cannot be flown."""
+    flight, solution, flown = attempt.flight, attempt.solution, attempt.solution.feasible
+    coupling = coupling_of(flight, attempt.method.workspace)
+    quantities = coupling.quantities(solution.x, solution.y, flight.data)
+    surplus = quantities[SURPLUS]
+    quantities[SURPLUS] = np.where(surplus > _NO_SURPLUS * flight.plant.power, surplus, 0.0)
+    if flight.battery is not None:
+        quantities["state_of_charge"] = flight.state_of_charge(solution.x)
+    values = {name: np.where(flown, column, np.nan) for name, column in quantities.items()}
+    for name, rows in checks.items():
+        values[name] = np.full((len(flight), *rows.shape[1:]), np.nan)
+        values[name][flown] = rows
+    return values
+
+
+def _failure_edges(solution: Solution) -> list[str]:
+    """One sentence for each input along which a component's failures hold the answer back."""
+    distinct = {(e.simulator, e.input, e.side): e for edges in solution.edges for e in edges}
+    sentences = []
+    for edge in distinct.values():
+        where = "right beside the answer"
+        if edge.input:
+            unit, label = QUANTITIES[edge.input]
+            where = f"{edge.side} a {label} of about {edge.value:.4g} {unit}".removesuffix(" 1")
+            where += f" ({edge.input})"
+        sentences.append(
+            f"The {edge.simulator.replace('_', ' ')} fails {where}, with: {edge.reason}. The "
+            "answer stops at that edge, and a better one may lie beyond it."
+        )
+    return sentences
+
+
+def _data_cautions(attempt: _Attempt, method: str) -> list[str]:
+    cautions = []
+    if attempt.edges:
+        cure = "Use the refined method." if method == "surrogate" else "Add runs beyond it."
+        cautions.append(
+            f"The edge of the fitted data limits {limits.listed(attempt.edges)}. {cure}"
+        )
+    if attempt.next_runs:
+        cautions.append(
+            f"The table of the {' and the '.join(attempt.next_runs).replace('_', ' ')} has too few "
+            "runs where the search ended. Add those in next_points, and run again."
+        )
+    return cautions

@@ -6,66 +6,68 @@ import numpy as np
 
 from propopt import nlp
 from propopt.case.case import Case
-from propopt.case.settings import CONFIGURATIONS
-from propopt.methods.regions import region_of
+from propopt.case.settings import CONFIGURATIONS, Study
+from propopt.methods.method import POINTS_A_PROBLEM
 from propopt.methods.single_fit import SingleFit
-from propopt.methods.surrogates import Surrogates, prepare
-from propopt.plant.legs import battery_of, legs_of
-from propopt.plant.mission_problem import FEASIBLE
+from propopt.methods.surrogates import Surrogates
+from propopt.methods.workspace import Workspace
+from propopt.plant.configurations import plant_of
+from propopt.plant.flight import Flight
 from propopt.results.schema import ANSWERED
-from propopt.studies.turns import taking_turns
-from surrogatekit.common.errors import check_choice
+from propopt.studies.family import fits_for
+from surrogatekit.common.errors import InputError, check_choice
 
-# Without a battery the points are independent, and in small groups dense solvers cope too.
-_POINTS_A_PROBLEM = 8
 _SECONDS_IF_INFEASIBLE = 3.0
 _WORST_FIRST = ("unavailable", "infeasible", "failed", "feasible", "optimal")
 
 
-@taking_turns
 def single_fit_problem(case: Case, configuration: str) -> nlp.Problem:
     """The paper's problem for one configuration, in kg of hydrogen, at the common cold start."""
     check_choice("configuration", configuration, CONFIGURATIONS)
-    method = SingleFit(case, prepare(case, region_of(configuration)))
-    battery = battery_of(case, configuration)
-    return method.problem(legs_of(case, configuration), battery, slice(None)).problem
+    if not case.study.samples_per_term:
+        raise InputError("study.samples_per_term is 0, so there is no single fit. Give it 3.")
+    plant = plant_of(case, configuration)
+    with Workspace() as workspace:
+        method = SingleFit(plant, workspace, fits_for(case, configuration, workspace))
+        return method.named_problem(Flight.of(plant)).problem
 
 
-def crosscheck(case: Case, configuration: str, surrogates: Surrogates) -> dict[str, Any]:
+def crosscheck(
+    case: Case, configuration: str, surrogates: Surrogates, infeasible: bool
+) -> dict[str, Any]:
     """Entries of the results file, along the case's solvers."""
-    method, legs = SingleFit(case, surrogates), legs_of(case, configuration)
-    battery = battery_of(case, configuration)
-    size = len(legs) if battery else _POINTS_A_PROBLEM
-    problems = [
-        method.problem(legs, battery, slice(first, first + size)).problem
-        for first in range(0, len(legs), size)
-    ]
-    seconds = case.study.solver_time_limit
-    near = next(iter(surrogates.scouted_optima(configuration)), None)
-    if (method.closest(legs, battery, near).slack > FEASIBLE).any():
-        seconds = min(seconds, _SECONDS_IF_INFEASIBLE)
-    rows = []
-    for solver in case.study.solvers:
-        results = []
-        for problem in problems:
-            results.append(nlp.solve(problem, solver, time_limit=seconds))
-            if results[-1].status not in ANSWERED:
-                break
-        worst = min(results, key=lambda result: _WORST_FIRST.index(result.status))
-        rows.append(
-            {
-                "solver_status": worst.status,
-                "solver_message": worst.message,
-                "solver_claim": worst.claim,
-                "solver_fuel": sum(r.objective for r in results)
-                if worst.status in ANSWERED
-                else np.nan,
-                "solver_seconds": sum(result.seconds for result in results),
-                "solver_iterations": float(sum(result.iterations for result in results)),
-                "solver_violation": np.max([result.violation for result in results]),
-            }
+    flight = Flight.of(plant_of(case, configuration))
+    method = SingleFit(flight.plant, Workspace(), surrogates)
+    size = len(flight) if flight.battery else POINTS_A_PROBLEM
+    groups = [flight[first : first + size] for first in range(0, len(flight), size)]
+    problems = [method.named_problem(group).problem for group in groups]
+    seconds, note = case.study.solver_time_limit, ""
+    if infeasible and seconds == Study().solver_time_limit:
+        seconds = _SECONDS_IF_INFEASIBLE
+        note = (
+            f" The mission is infeasible, so it had {seconds:g} s in place of the default; any "
+            "other study.solver_time_limit is kept."
         )
+    rows = [_row(problems, solver, seconds, note) for solver in case.study.solvers]
     values: dict[str, Any] = {name: [row[name] for row in rows] for name in rows[0]}
     verified = [row["solver_fuel"] for row in rows if row["solver_status"] == "optimal"]
     values["solver_spread"] = np.ptp(verified) / np.min(verified) if len(verified) > 1 else np.nan
     return values
+
+
+def _row(problems: list[nlp.Problem], solver: str, seconds: float, note: str) -> dict[str, Any]:
+    results = []
+    for problem in problems:
+        results.append(nlp.solve(problem, solver, time_limit=seconds))
+        if results[-1].status not in ANSWERED:
+            break
+    worst = min(results, key=lambda result: _WORST_FIRST.index(result.status))
+    return {
+        "solver_status": worst.status,
+        "solver_message": worst.message + note,
+        "solver_claim": worst.claim,
+        "solver_fuel": sum(r.objective for r in results) if worst.status in ANSWERED else np.nan,
+        "solver_seconds": sum(result.seconds for result in results),
+        "solver_iterations": float(sum(result.iterations for result in results)),
+        "solver_violation": np.max([result.violation for result in results]),
+    }

@@ -4,82 +4,73 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from propopt.case.case import Case
 from propopt.case.mission import FlightPoint
-from propopt.methods.regions import REGIONS, scout
-from propopt.methods.surrogates import Surrogates, sampling_plan, wanted_box
+from propopt.case.settings import Study
+from propopt.methods.regions import REGIONS, around, members_of, region_of, suggested_optima
+from propopt.methods.surrogates import box_of, sampling_plan
+from propopt.methods.workspace import Workspace
 from propopt.physics.balances import Array
-from propopt.plant.components.base import Component, Names
+from propopt.plant.components.base import Names
 from propopt.plant.components.stand_ins import Table
-from propopt.plant.legs import legs_of
-from propopt.plant.quantities import INTERFACES, Interface
+from propopt.plant.configurations import plant_of
+from propopt.plant.flight import Flight
+from propopt.plant.quantities import Interface
+from propopt.studies.answer import Answer
 from surrogatekit.common.headings import join_heading
 
-_NEXT_STEP = 0.1  # in widths of the data so far
+Blocks = list[tuple[FlightPoint, Array]]
 
 
-def first_plans(case: Case, wanted: Sequence[Interface]) -> dict[str, pd.DataFrame]:
-    """For each component, the runs that `propopt run` would make."""
-    regions = [
-        scout(case, name)
-        for name, members in REGIONS.items()
-        if set(members) & set(case.study.configurations)
-    ]
-    plans = {}
-    for interface in wanted:
-        blocks = [
-            (point, sampling_plan(case, interface, wanted_box(region, row, interface))[0])
-            for region in regions
-            for row, point in enumerate(case.mission)
-        ]
-        names = Names(interface, getattr(case.components, interface.name))
-        plans[interface.name] = _table(interface, names, {}, blocks)
-    return plans
+def first_plans(case: Case, interfaces: Sequence[Interface]) -> dict[str, pd.DataFrame]:
+    """For each of these components, runs around the built-in physics' optimum."""
+    wanted = [interface.name for interface in interfaces]
+    # As a table it takes and gives no more than any supplied component, and is sized like one.
+    tables = {f"components.{name}.table": "plan" for name in wanted if _is_built_in(case, name)}
+    case, study, workspace = case.replace(tables), case.study, Workspace()
+    density = study.samples_per_term or Study().samples_per_term
+    blocks: dict[Interface, Blocks] = {}
+    asked = [region_of(name) for name in study.configurations]
+    for region in (name for name in dict.fromkeys([*REGIONS, *asked]) if name in asked):
+        flight = Flight.of(plant_of(case, members_of(region)[0]))
+        for interface in (one for one in flight.plant.interfaces if one.name in wanted):
+            bounds = around(flight, suggested_optima(case, region, workspace))
+            for place, point in enumerate(case.mission):
+                box = box_of(bounds, place, interface)
+                runs = sampling_plan(interface, box, density, study.seed)[0]
+                blocks.setdefault(interface, []).append((point, runs))
+    return {
+        one.name: _table(one, Names(one, getattr(case.components, one.name)), {}, runs)
+        for one, runs in blocks.items()
+    }
 
 
-def next_plans(
-    case: Case,
-    components: Sequence[Component],
-    results: xr.Dataset,
-    surrogates: Mapping[str, Surrogates],
-) -> dict[str, pd.DataFrame]:
-    """For each table: every optimum, and a step from it along each input, away from the data."""
-    plans = {}
-    for k, (component, interface) in enumerate(zip(components, INTERFACES, strict=True)):
-        if not isinstance(component, Table):
-            continue
-        blocks = []
-        for region, fitted in surrogates.items():
-            for name in (name for name in REGIONS[region] if name in results["configuration"]):
-                optimum = results.sel(configuration=name)
-                inputs = np.column_stack([optimum[input_].values for input_ in interface.inputs])
-                for leg, fits, x in zip(legs_of(case, name), fitted.fits, inputs, strict=True):
-                    if np.isfinite(x).all():
-                        bounds = (
-                            leg.lower[interface.input_columns],
-                            leg.upper[interface.input_columns],
-                        )
-                        blocks.append((leg.point, _around(x, fits[k].box, bounds)))
-        if blocks:
-            plans[interface.name] = _table(
-                interface, component.names, component.column_units, blocks
-            )
-    return plans
+def _is_built_in(case: Case, component: str) -> bool:
+    return bool(getattr(case.components, component).kind == "built-in")
 
 
-def _around(x: Array, data: tuple[Array, Array], bounds: tuple[Array, Array]) -> Array:
-    step = _NEXT_STEP * (data[1] - data[0]) * np.where(2 * x > data[0] + data[1], 1, -1)
-    step *= np.where((x + step >= bounds[0]) & (x + step <= bounds[1]), 1, -1)
-    return np.vstack([x, x + np.diag(step)])
+def next_plans(case: Case, answers: Mapping[str, Answer | None]) -> dict[str, pd.DataFrame]:
+    """For each table, the runs that the answers of all configurations ask for."""
+    tables: dict[str, Table] = {}
+    blocks: dict[str, Blocks] = {}
+    for configuration, answer in answers.items():
+        plant = plant_of(case, configuration)
+        for interface in plant.interfaces:
+            if answer and (runs := answer.next_runs.get(name := interface.name)):
+                tables[name] = tables.get(name) or Table(plant, interface)
+                blocks.setdefault(name, []).extend((case.mission[place], x) for place, x in runs)
+    return {
+        name: _table(table.interface, table.names, table.column_units, blocks[name])
+        for name, table in tables.items()
+    }
 
 
 def _table(
     interface: Interface,
     names: Names,
     units: Mapping[str, str],
-    blocks: Sequence[tuple[FlightPoint, Array]],
+    blocks: Blocks,
 ) -> pd.DataFrame:
     """In the user's names and units, with empty columns for the outputs."""
     points = [point for point, x in blocks for _ in x]

@@ -1,21 +1,21 @@
 """Fly the optimum's controls through the coupled components, and see what really happens."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from propopt.methods.bench import Bench
-from propopt.methods.optimum import Optimum
+from propopt.methods.problems import Coupling
+from propopt.methods.simulators import Simulators
+from propopt.nlp.trust_region.runs import OutOfCalls
 from propopt.physics.balances import Array
-from propopt.plant.coupling import EQUAL_TEMPERATURES, POWER_BALANCE, numeric_coupling
-from propopt.plant.legs import data_rows
-from propopt.plant.mission_problem import state_of_charge
-from propopt.plant.quadratics import output_slopes
-from propopt.plant.quantities import COLUMN, CONTROLS, VARIABLES, typical
-from propopt.studies.limits import LIMITS
+from propopt.plant.columns import Columns, merged, named, stacked, taken
+from propopt.plant.coupling import EQUAL_TEMPERATURES, POWER_BALANCE
+from propopt.plant.flight import SURPLUS, Flight
+from propopt.plant.limits import LIMITS
 
-_STATES = [COLUMN[name] for name in VARIABLES if name not in CONTROLS]
 _MAX_ITERATIONS = 15
+_SMALL_POWER = 0.1  # of the typical one; a miss at idle is measured against this
 
 
 @dataclass(frozen=True)
@@ -29,60 +29,98 @@ class Replay:
     error: Array  # the largest of these, with the gap relative to the inlet temperature
 
 
-def replay(optimum: Optimum, bench: Bench, tolerance: float) -> Replay:
-    """Broyden's method on the states, begun with the surrogates' slopes.
+def replay(
+    flight: Flight,
+    x: Columns,
+    slopes: Array | None,
+    coupling: Coupling,
+    simulators: Simulators,
+    noise: float,
+) -> Replay:
+    """`slopes` are those of the outputs in the variables, where models give them."""
+    plant = flight.plant
+    x, y, misfit = _steady(flight, x, slopes, coupling, simulators, noise)
+    steady = misfit <= max(plant.case.study.tolerance / 3, 10 * noise)
+    values = coupling.quantities(x, y, flight.data)
+    values = {name: np.where(steady, column, np.nan) for name, column in values.items()}
+    if flight.battery is not None:
+        values["state_of_charge"] = flight.state_of_charge(x)
+    excess = np.zeros((len(flight), len(LIMITS)))
+    for column, limit in enumerate(LIMITS):
+        if limit.applies(flight) and limit.quantity in values:
+            excess[:, column] = limit.excess(flight, values[limit.quantity])
+    excess[~steady] = np.nan
+
+    promised = flight.data["required_power"] + x[SURPLUS]
+    size = np.maximum(promised, _SMALL_POWER * plant.typical("power"))
+    power_error = (values["delivered_power"] - promised) / size
+    misses, gap = [power_error, *excess.T], np.full(len(flight), np.nan)
+    residuals = coupling.residuals(x, y, flight.data)
+    if EQUAL_TEMPERATURES in residuals:
+        gap = residuals[EQUAL_TEMPERATURES] * coupling.relations[EQUAL_TEMPERATURES].scale
+        gap[~steady] = np.nan
+        misses += [gap / x["stack_inlet_temperature"], np.maximum(-values["motor_power"], 0) / size]
+    return Replay(values["delivered_power"], power_error, gap, excess, np.abs(misses).max(axis=0))
+
+
+def _steady(
+    flight: Flight,
+    x: Columns,
+    output_slopes: Array | None,
+    coupling: Coupling,
+    simulators: Simulators,
+    noise: float,
+) -> tuple[Columns, Columns, Array]:
+    """Broyden's method on the states. Returns the variables, the outputs and what is left over.
 
     Power and equal inlet temperatures are left free: they are what the controls should achieve.
     """
-    power, legs = optimum.block.design_power, optimum.legs
-    coupling, data = numeric_coupling(power), data_rows(legs)
-    names = [relation.name for relation in coupling.relations]
+    plant, y = flight.plant, simulators.outputs(flight, x)
+    states = [name for name in plant.variables if name not in plant.controls]
+    if not states:
+        return x, y, np.zeros(len(flight))
     equations = [
-        row
-        for row, relation in enumerate(coupling.relations)
-        if not relation.is_limit and relation.name not in (POWER_BALANCE, EQUAL_TEMPERATURES)
+        name
+        for name, relation in coupling.relations.items()
+        if not relation.is_limit and name not in (POWER_BALANCE, EQUAL_TEMPERATURES)
     ]
-    scales = np.array([typical(VARIABLES[column], power) for column in _STATES])
-    x = optimum.solution.x.copy()
-    y = bench.evaluate(range(len(legs)), x)
-    residuals = coupling.residuals(x, y, data)[:, equations]
-    slopes, through_outputs = coupling.slopes(x, y, data)
-    if optimum.models is not None:
-        rows = zip(optimum.models, x, strict=True)
-        slopes += through_outputs @ np.array([output_slopes(models, at) for models, at in rows])
-    slopes = slopes[:, equations][:, :, _STATES] * scales
-    damping = np.ones(len(legs))
-    for _ in range(_MAX_ITERATIONS):
-        sizes = np.abs(residuals).max(axis=1)
-        open_ = np.flatnonzero((sizes > tolerance / 1000) & (damping > 0.1))
-        if not open_.size or not bench.affords(bench.calls_to_evaluate(open_.size)):
-            break
-        step = -np.einsum("kij,kj->ki", np.linalg.pinv(slopes[open_]), residuals[open_])
-        step *= damping[open_, None]
-        trial = x[open_]
-        trial[:, _STATES] += step * scales
-        outputs = bench.evaluate(open_, trial)
-        after = coupling.residuals(trial, outputs, data[open_])[:, equations]
-        gained = np.abs(after).max(axis=1) < sizes[open_]
-        damping[open_] = np.where(gained, 1.0, damping[open_] / 2)
-        moved, step = open_[gained], step[gained]
-        surprise = after[gained] - residuals[moved] - np.einsum("kij,kj->ki", slopes[moved], step)
-        slopes[moved] += np.einsum("ki,kj->kij", surprise, step / (step**2).sum(1, keepdims=True))
-        x[moved], y[moved], residuals[moved] = trial[gained], outputs[gained], after[gained]
-    unsteady = ~(np.abs(residuals).max(axis=1) <= tolerance / 3)
-    y[unsteady] = np.nan
+    scales = np.array([plant.typical(name) for name in states])
+    residuals = stacked(coupling.residuals(x, y, flight.data), equations)
+    slopes, through_outputs = coupling.slopes(x, y, flight.data)
+    if output_slopes is not None:
+        slopes[:, :, : len(plant.variables)] += through_outputs @ output_slopes
+    slopes = slopes[:, [list(coupling.relations).index(name) for name in equations]]
+    slopes = slopes[:, :, [plant.variables.index(name) for name in states]] * scales
+    damping, enough = np.ones(len(flight)), max(plant.case.study.tolerance / 100, 5 * noise)
+    with suppress(OutOfCalls):
+        for _ in range(_MAX_ITERATIONS):
+            sizes = np.abs(residuals).max(axis=1)
+            if not (rows := np.flatnonzero((sizes > enough) & (damping > 0.1))).size:
+                break
+            step = -np.einsum("kij,kj->ki", np.linalg.pinv(slopes[rows]), residuals[rows])
+            step *= damping[rows, None]
+            trial = taken(x, rows) | named(stacked(x, states)[rows] + step * scales, states)
+            # A state may end beyond its limit, but no simulator is called there.
+            outputs = _extended(flight[rows], trial, output_slopes, rows, simulators)
+            after = stacked(coupling.residuals(trial, outputs, flight[rows].data), equations)
+            gained = np.abs(after).max(axis=1) < sizes[rows]
+            damping[rows] = np.where(gained, 1.0, damping[rows] / 2)
+            moved, step = rows[gained], step[gained]
+            expected = residuals[moved] + np.einsum("kij,kj->ki", slopes[moved], step)
+            direction = step / (step**2).sum(axis=1, keepdims=True)
+            slopes[moved] += np.einsum("ki,kj->kij", after[gained] - expected, direction)
+            x, y = merged(x, moved, taken(trial, gained)), merged(y, moved, taken(outputs, gained))
+            residuals[moved] = after[gained]
+    return x, y, np.abs(residuals).max(axis=1)
 
-    values = coupling.quantities(x, y, data)
-    if optimum.battery is not None:
-        values["state_of_charge"] = state_of_charge(legs, x, optimum.battery)
-    excess = np.zeros((len(legs), len(LIMITS)))
-    for column, limit in enumerate(LIMITS):
-        if limit.quantity in values:
-            excess[:, column] = limit.excess(legs, values[limit.quantity])
-    excess[unsteady] = np.nan
-    row = names.index(EQUAL_TEMPERATURES)
-    gap = coupling.residuals(x, y, data)[:, row] * coupling.relations[row].scale
-    power_error = values["delivered_power"] / values["required_power"] - 1
-    generating = np.maximum(-values["motor_power"], 0) / values["required_power"]
-    misses = [power_error, gap / values["stack_inlet_temperature"], generating, *excess.T]
-    return Replay(values["delivered_power"], power_error, gap, excess, np.abs(misses).max(axis=0))
+
+def _extended(
+    flight: Flight, x: Columns, slopes: Array | None, rows: np.ndarray, simulators: Simulators
+) -> Columns:
+    """The outputs at the nearest inputs within the bounds, carried on along the models' slopes."""
+    if slopes is None:
+        return simulators.outputs(flight, x)
+    plant, inside = flight.plant, flight.clip(x)
+    beyond = stacked(x, plant.variables) - stacked(inside, plant.variables)
+    y = stacked(simulators.outputs(flight, inside), plant.outputs)
+    return named(y + np.einsum("kij,kj->ki", slopes[rows], beyond), plant.outputs)

@@ -1,33 +1,34 @@
-"""The whole study: fit, optimise and cross-check every configuration, side by side."""
+"""The whole study: optimise, fit and cross-check every configuration, side by side."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 import surrogatekit as sk
 from propopt.case.case import Case
 from propopt.case.settings import CONFIGURATIONS
-from propopt.methods.optimum import NoAnswer
-from propopt.methods.regions import REGIONS
-from propopt.methods.surrogates import Fit, Surrogates, prepare, site_key
-from propopt.methods.trust_region import FEWEST_EVALUATIONS
-from propopt.nlp.backends.registry import find as find_solver
+from propopt.methods.refined import FEWEST_EVALUATIONS
+from propopt.methods.regions import REGIONS, members_of, region_of
+from propopt.methods.surrogates import Fit, Surrogates, site_key
+from propopt.nlp.backends.registry import chosen
 from propopt.plant.components import components_of
 from propopt.plant.components.base import Component, digest
-from propopt.plant.quantities import INTERFACES
-from propopt.results import gather as results_file
-from propopt.studies.answer import Answer, solve_configuration
+from propopt.plant.configurations import plant_of
+from propopt.results import gather, schema
+from propopt.studies import fairness
+from propopt.studies.answer import Answer
 from propopt.studies.crosscheck import crosscheck
-from propopt.studies.turbine_only import solve_turbine_only
-from propopt.studies.turns import taking_turns
+from propopt.studies.family import Family, Outcome, solve_family
+from propopt.studies.plans import next_plans
 from surrogatekit.common.errors import InputError
 from surrogatekit.common.executors import InlineExecutor
 
@@ -50,13 +51,17 @@ class Study:
     surrogates: dict[str, Surrogates]
     reused: list[str]
     all_reused: bool
+    next_points: dict[str, pd.DataFrame]  # by component, the runs that its table still lacks
 
 
-@taking_turns
 def checked_components(case: Case) -> list[Component]:
-    """Refuse, before any work starts, what the case's own fields could not show to be wrong."""
-    components = components_of(case)
-    foreign = [c.interface.name for c in components if c.source.kind != "built-in"]
+    """The hybrid's. Refuse, before any work, what the case's own fields could not show."""
+    components = components_of(plant_of(case, "bypass"))
+    plants = [plant_of(case, name) for name in case.study.configurations]
+    for plant in plants:
+        if plant.is_reference and plant.supplied:
+            components_of(plant)
+    foreign = [name for name, source in case.components if source.kind != "built-in"]
     if foreign and case.study.method == "direct":
         raise InputError(
             f"study.method is direct, which needs the built-in physics, but components."
@@ -77,24 +82,39 @@ def conduct(
     earlier: Earlier,
     executor: Executor | None = None,
     progress: Progress | None = None,
+    designs: Mapping[str, Case] | None = None,
 ) -> Study:
-    """`components` are those that `checked_components` gave."""
-    for solver in case.study.solvers:
-        find_solver(solver)
-    plan = _Plan(case, components, earlier, executor or InlineExecutor(), progress)
-    plan.run()
-    surrogates = {name: plan.surrogates[name] for name in REGIONS if name in plan.surrogates}
-    results = results_file.assemble(case, components, plan.answers, surrogates)
+    """`components` are those that `checked_components` gave.
+
+    With `designs`, each configuration is an engine of its own, and has its own fits.
+    """
+    solvers = {"study.solvers": chosen(case.study.solvers)}
+    case = case.replace(solvers)
+    schedule = _Schedule(case, components, earlier, executor or InlineExecutor(), progress)
+    if designs is None:
+        regions = dict.fromkeys([*reversed(REGIONS), *map(region_of, case.study.configurations)])
+        groups = {region: (case, members_of(region)) for region in regions}
+    else:
+        groups = {name: (one.replace(solvers), (name,)) for name, one in designs.items()}
+    schedule.run(groups)
+    labels = REGIONS if designs is None else designs
+    surrogates = {name: schedule.surrogates[name] for name in labels if name in schedule.surrogates}
+    for name, values in schedule.values.items():
+        values["incomparable"] = fairness.why_incomparable(plant_of(case, name))
+    results = gather.assemble(
+        case, components, schedule.values, surrogates, fairness.cautions(case)
+    )
     return Study(
-        results.assign_attrs(fits_fingerprint=plan.fingerprints["fits"]),
+        results.assign_attrs(fits_fingerprint=schedule.fingerprints["fits"]),
         surrogates,
-        plan.reused,
-        len(plan.reused) == plan.steps,
+        schedule.reused,
+        len(schedule.reused) == schedule.steps,
+        next_plans(case, {name: schedule.answers.get(name) for name in schedule.values}),
     )
 
 
-class _Plan:
-    """Each region's fits come first; its configurations and their cross-checks then run at once."""
+class _Schedule:
+    """Each family of configurations is a task, and so then is each of its cross-checks."""
 
     def __init__(
         self,
@@ -104,90 +124,110 @@ class _Plan:
         executor: Executor,
         progress: Progress | None,
     ) -> None:
-        self._case, self._earlier, self._executor, self._progress = (
-            case,
-            earlier,
-            executor,
-            progress,
-        )
-        wanted = case.study.configurations
-        self.answers: dict[str, dict[str, Any]] = {name: {} for name in wanted}
+        self._components, self._earlier = components, earlier
+        self._executor, self._progress = executor, progress
+        self.values: dict[str, dict[str, Any]] = {name: {} for name in case.study.configurations}
+        self.answers: dict[str, Answer] = {}  # those that this study made
         self.surrogates: dict[str, Surrogates] = {}
         self.reused: list[str] = []
-        self._members = {
-            region: chosen
-            for region, members in REGIONS.items()
-            if (chosen := [name for name in members if name in wanted])
-        }
-        self._running: dict[Future[Any], tuple[str, Callable[[Any], None]]] = {}
-        self._done = 0
-        self.steps = len(self._members) + len(wanted) + len(set(wanted) & set(CONFIGURATIONS))
         self.fingerprints = fingerprints(case, components, earlier.fits)
+        self._running: dict[Future[Any], Callable[[Any], None]] = {}
+        self._done = self.steps = 0
 
-    def run(self) -> None:
+    def run(self, groups: Mapping[str, tuple[Case, tuple[str, ...]]]) -> None:
+        families = {
+            label: Family(case, wanted, wanted)
+            for label, (case, members) in groups.items()
+            if (wanted := tuple(name for name in members if name in self.values))
+        }
+        self.steps = sum(
+            len(family.members) + family.is_fitted + len(_crosschecked(family))
+            for family in families.values()
+        )
         try:
-            for region in reversed(self._members):  # the last has the longest search ahead
-                self._start_region(region)
-            if "turbine-only" in self.answers:
-                self._start("turbine-only", "fingerprint", _turbine_only, self._case)
+            for label, family in families.items():
+                self._start(label, family)
             while self._running:
                 for future in wait(self._running, return_when=FIRST_COMPLETED).done:
-                    self._finish(future)
+                    self._running.pop(future)(future.result())
         finally:
             for future in self._running:
                 future.cancel()
 
-    def _start_region(self, region: str) -> None:
-        def fitted(surrogates: Surrogates | str) -> None:
-            if isinstance(surrogates, Surrogates):
-                self.surrogates[region] = surrogates
-            for name in self._members[region]:
-                self._start(name, "fingerprint", _configuration, self._case, name, surrogates)
-                if name in CONFIGURATIONS:
-                    self._start(
-                        name, "solver_fingerprint", _crosscheck, self._case, name, surrogates
-                    )
-
-        label, old = f"surrogates for {region}", self._earlier.results
-        same = old is not None and old.attrs["fits_fingerprint"] == self.fingerprints["fits"] != ""
-        known = self._earlier.last_fits() if same else self._earlier.fits
-        sites = {
-            site_key(region, point, i.name) for point in self._case.mission for i in INTERFACES
-        }
-        arguments = self._case, region, {site: known[site] for site in sites & known.keys()}
-        if sites <= known.keys():
-            self._note_reuse(label)
-            fitted(_prepare(*arguments))
+    def _start(self, label: str, asked: Family) -> None:
+        case, fits, old = asked.case, {}, self._earlier.results
+        if asked.is_fitted:
+            same = (
+                old is not None and old.attrs["fits_fingerprint"] == self.fingerprints["fits"] != ""
+            )
+            known = self._earlier.last_fits() if same else self._earlier.fits
+            sites = {
+                site_key(asked.region, point, component.interface.name)
+                for point in case.mission
+                for component in self._components
+            }
+            fits = {site: known[site] for site in sites & known.keys()}
+            if fits_are_known := len(fits) == len(sites):
+                self._note_reuse(f"surrogates for {label}")
+        unchecked = [name for name in _crosschecked(asked) if not self._keeps(name, solvers=True)]
+        # A cross-check is of the engine with the hydrogen that it carries, which its answer tells.
+        unsolved = tuple(
+            name
+            for name in asked.members
+            if (case.masses.counted and name in unchecked) or not self._keeps(name, solvers=False)
+        )
+        journals = self._earlier.journals and self._earlier.journals / label
+        family = Family(case, asked.members, unsolved, fits, journals)
+        ended = [*unsolved, *[f"surrogates for {label}"] * (asked.is_fitted and not fits_are_known)]
+        then = partial(self._finish, label, family, ended, unchecked)
+        if ended:
+            self._submit(then, solve_family, family)
         else:
-            self._submit(label, fitted, _prepare, *arguments, self._earlier.journals)
+            then(solve_family(family) if family.is_fitted else Outcome({}))
 
-    def _start(self, name: str, key: str, task: Callable[..., Any], *arguments: Any) -> None:
-        """Run a task that fills in a configuration's entries, unless the last run's still hold."""
-        solvers = key == "solver_fingerprint"
-        label, old = f"cross-check of {name}" if solvers else name, self._earlier.results
-        entries = self.answers[name]
-        fingerprint = entries[key] = self.fingerprints[
-            "turbine-only" if name == "turbine-only" else key
-        ]
-        if old is not None and fingerprint and name in old["configuration"]:
-            kept = results_file.entries_of(old, name)
-            if kept[key] == fingerprint:
-                entries |= {k: v for k, v in kept.items() if k.startswith("solver_") == solvers}
-                self._note_reuse(label)
-                return
-        self._submit(label, entries.update, task, *arguments)
+    def _finish(
+        self, label: str, family: Family, ended: list[str], unchecked: list[str], outcome: Outcome
+    ) -> None:
+        self.answers |= outcome.answers
+        for name, answer in outcome.answers.items():
+            self.values[name] |= answer.values
+        for step in ended:
+            self._report(step)
+        if outcome.surrogates is not None:
+            self.surrogates[label] = outcome.surrogates
+        for name in unchecked:
+            then = partial(self._checked, name)
+            if outcome.surrogates is None:
+                then({})
+                continue
+            case = self.answers[name].case if name in self.answers else family.case
+            infeasible = self.values[name]["status"] == "infeasible"
+            self._submit(then, crosscheck, case, name, outcome.surrogates, infeasible)
 
-    def _submit(self, label: str, then: Callable[[Any], None], *call: Any) -> None:
+    def _checked(self, name: str, values: dict[str, Any]) -> None:
+        self.values[name] |= values
+        self._report(f"cross-check of {name}")
+
+    def _keeps(self, name: str, *, solvers: bool) -> bool:
+        """Take a configuration's answer, or its cross-check, from the last run if it holds."""
+        key, old = "solver_fingerprint" if solvers else "fingerprint", self._earlier.results
+        kind = key if region_of(name) in REGIONS else "reference"
+        fingerprint = self.values[name][key] = self.fingerprints[kind]
+        if old is None or not fingerprint or name not in old["configuration"]:
+            return False
+        kept = schema.values_of(old, name)
+        if kept[key] != fingerprint:
+            return False
+        self.values[name] |= {k: v for k, v in kept.items() if k.startswith("solver_") == solvers}
+        self._note_reuse(f"cross-check of {name}" if solvers else name)
+        return True
+
+    def _submit(self, then: Callable[[Any], None], *call: Any) -> None:
         future = self._executor.submit(*call)
-        self._running[future] = label, then
         if future.done():
-            self._finish(future)
-
-    def _finish(self, future: Future[Any]) -> None:
-        label, then = self._running.pop(future)
-        outcome = future.result()
-        self._report(label)
-        then(outcome)
+            then(future.result())
+        else:
+            self._running[future] = then
 
     def _note_reuse(self, label: str) -> None:
         self.reused.append(label)
@@ -199,30 +239,35 @@ class _Plan:
             self._progress(label, self._done, self.steps)
 
 
+def _crosschecked(family: Family) -> list[str]:
+    return [name for name in family.members if name in CONFIGURATIONS and family.is_fitted]
+
+
 def fingerprints(
     case: Case, components: list[Component], fits: Mapping[str, Fit]
 ) -> dict[str, str]:
     """Hashes of what each stage depends on; empty where code that we cannot see takes part."""
     study, code = case.study, code_version()
     plant = case.model_dump(mode="json", exclude={"study", "components"})
-    sampling = (
-        study.seed,
-        study.samples_per_term,
-        study.curvature,
-        study.region_margin,
-        study.starts,
-    )
-    given = {site: [fit.quadratic.value, fit.quadratic.coefficients] for site, fit in fits.items()}
-    of_fits = digest(code, plant, sampling, [c.fingerprint for c in components], given)
+    sampling = study.samples_per_term, study.curvature, study.region_margin
+    search = study.seed, study.starts, study.tolerance, study.answering_solver
+    if study.answering_solver != "casadi-ipopt":
+        search += (study.solver_time_limit,)
+    given = {site: fit.parameters for site, fit in fits.items()}
+    engines = [component.fingerprint for component in components]
+    of_fits = digest(code, plant, sampling, study.seed, study.starts, engines, given)
     found = {
         "fits": of_fits,
-        "fingerprint": digest(of_fits, study.method, study.tolerance, study.max_calls),
+        "fingerprint": digest(of_fits, search, study.method, study.max_calls),
         "solver_fingerprint": digest(of_fits, study.solvers, study.solver_time_limit),
     }
-    if any(component.source.kind in ("function", "program") for component in components):
+    # Supplied components are fitted around their own optimum, which is not kept between runs.
+    if any(component.source.kind != "built-in" for component in components):
         found = dict.fromkeys(found, "")
-    alone = [plant[name] for name in ("mission", "design", "turbine", "limits", "aircraft")]
-    return found | {"turbine-only": digest(code, alone, study.tolerance)}
+    hybrid_only = "stack", "battery", "air_exchanger", "hydrogen_exchanger"
+    alone = {name: section for name, section in plant.items() if name not in hybrid_only}
+    is_ours = case.components.reference_turbine.kind == "built-in"
+    return found | {"reference": digest(code, alone, search) if is_ours else ""}
 
 
 @cache
@@ -231,31 +276,3 @@ def code_version() -> str:
     folders = Path(__file__).parents[1], Path(sk.__file__).parent
     source = [path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py"))]
     return digest(source, [metadata.version(name) for name in ("casadi", "gekko", "scipy", "smt")])
-
-
-@taking_turns
-def _prepare(*arguments: Any) -> Surrogates | str:
-    """The fits, or why there are none."""
-    try:
-        return prepare(*arguments)
-    except NoAnswer as reason:
-        return str(reason)
-
-
-@taking_turns
-def _configuration(case: Case, name: str, surrogates: Surrogates | str) -> dict[str, Any]:
-    if isinstance(surrogates, Surrogates):
-        return solve_configuration(case, name, surrogates).values
-    if case.study.method == "direct":
-        return solve_configuration(case, name, None).values
-    return Answer.none("failed", surrogates, case.study.method).values
-
-
-@taking_turns
-def _crosscheck(case: Case, name: str, surrogates: Surrogates | str) -> dict[str, Any]:
-    return crosscheck(case, name, surrogates) if isinstance(surrogates, Surrogates) else {}
-
-
-@taking_turns
-def _turbine_only(case: Case) -> dict[str, Any]:
-    return solve_turbine_only(case).values

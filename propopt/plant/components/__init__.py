@@ -1,10 +1,9 @@
 """A component is a table function, wherever its answers come from."""
 
-from propopt.case.case import Case
 from propopt.plant.components.base import Component
 from propopt.plant.components.simulators import BuiltIn, Simulator
 from propopt.plant.components.stand_ins import SavedSurrogate, Table
-from propopt.plant.quantities import INTERFACES
+from propopt.plant.plant import Plant
 from surrogatekit.common.errors import InputError
 
 _KINDS: dict[str, type[Component]] = {
@@ -16,15 +15,16 @@ _KINDS: dict[str, type[Component]] = {
 }
 
 
-def components_of(case: Case) -> list[Component]:
-    """In the order of INTERFACES. Files are read and checked, and a user's module is run."""
+def components_of(plant: Plant) -> list[Component]:
+    """In the order of its interfaces. Files are read and checked, and a user's module is run."""
     components = []
-    for interface in INTERFACES:
-        kind = getattr(case.components, interface.name).kind
+    for interface in plant.interfaces:
+        kind = plant.source(interface).kind
         try:
-            components.append(_KINDS[kind](case, interface))
+            components.append(_KINDS[kind](plant, interface))
         except InputError as error:
             if kind == "built-in":
                 raise
-            raise InputError(f"components.{interface.name}: {error}") from None
+            prefix = f"components.{interface.name}"
+            raise InputError(f"{prefix}: {str(error).removeprefix(f'{prefix}: ')}") from None
     return components

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import hashlib
 import json
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from propopt.case.case import Case
 from propopt.case.mission import FlightPoint
 from propopt.case.settings import Source
 from propopt.physics.balances import Array
+from propopt.plant.plant import Plant
 from propopt.plant.quantities import QUANTITIES, Interface
 from surrogatekit.common.errors import InputError, suggest
 from surrogatekit.common.headings import split_heading
@@ -36,39 +34,40 @@ def digest(*parts: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
-class Component(ABC):
-    """Rows of inputs in, rows of outputs out; SI, in the order of the interface."""
+class Component:
+    """A function of named inputs that gives named outputs, all in SI and by our names."""
 
-    # False where `run` only interpolates the user's data, and so can prove nothing about them.
+    # False where the function only interpolates the user's data, and so proves nothing about them.
     can_be_called = True
+    is_dear = False  # its calls are worth keeping and sparing
+    vectorized = True
+    function: Callable[..., Mapping[str, Any]]
     # Tells this component from any that would answer differently, as far as we can see.
     fingerprint: str
     incomplete_rows = 0  # of a table
 
-    def __init__(self, case: Case, interface: Interface) -> None:
+    def __init__(self, plant: Plant, interface: Interface) -> None:
         self.interface = interface
-        self.source: Source = getattr(case.components, interface.name)
+        self.source = plant.source(interface)
         self.names = Names(interface, self.source)
+        # What the function takes besides the inputs, out of a flight's data.
+        self.held: tuple[str, ...] = interface.conditions
 
-    @abstractmethod
-    def run(
-        self, points: Sequence[FlightPoint], x: Array, journal: Path | None = None
-    ) -> tuple[Array, list[str]]:
-        """One flight point for each row. A failed row gets NaN outputs and a reason."""
+    def reach(self, point: int) -> Box:
+        """The range of inputs of which it knows anything, at a place in the mission."""
+        everywhere = np.full(len(self.interface.inputs), np.inf)
+        return -everywhere, everywhere
 
-    def covers(self, point: FlightPoint, wanted: Box) -> Box:
-        """The box to fit on, given the one that the coupled physics suggests."""
+    def covers(self, point: int, wanted: Box) -> Box:
+        """The box to fit on, given the one around the optimum."""
         return wanted
 
-    def finished_runs(self, point: FlightPoint, box: Box) -> tuple[Array, Array] | None:
+    def finished_runs(self, point: int, box: Box) -> tuple[Array, Array] | None:
         """Runs that take the place of sampling."""
         return None
 
-    def confined_to(self, boxes: dict[str, Box]) -> Component:
-        """This component for use within a box at each named flight point."""
-        return self
-
     def columns(self, points: Sequence[FlightPoint], x: Array) -> dict[str, Array]:
+        """The conditions and inputs by name, for one flight point to each row."""
         conditions = {
             name: np.array([getattr(point, name) for point in points], dtype=float)
             for name in self.interface.conditions

@@ -1,49 +1,52 @@
 """Components that can be called: the built-in physics, a Python function, an outside program."""
 
-import warnings
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 import surrogatekit as sk
-from propopt.case.case import Case
-from propopt.case.mission import FlightPoint
 from propopt.physics.balances import Array
-from propopt.plant.components.base import Component, digest
-from propopt.plant.engine import sized_engine, sizing_inputs
+from propopt.plant.components.base import Component, Names, digest
+from propopt.plant.plant import Plant
 from propopt.plant.quantities import Interface
 from surrogatekit.common.errors import InputError, suggest
+from surrogatekit.common.headings import split_heading
 from surrogatekit.common.loading import load_function
+from surrogatekit.evaluation.calling import check_call
+from surrogatekit.evaluation.program import RunFailed
+from surrogatekit.evaluation.runs import Abort
 
 _LARGEST_HASHED_FILE = 100e6
 
 
 class BuiltIn(Component):
-    def __init__(self, case: Case, interface: Interface) -> None:
-        super().__init__(case, interface)
-        self._model = sized_engine(case).models[interface.name]
-        self.fingerprint = digest(interface.name, *sizing_inputs(case))
+    def __init__(self, plant: Plant, interface: Interface) -> None:
+        super().__init__(plant, interface)
+        self._model, self._constants = plant.physics()[interface.name], plant.constants()
+        self.function = self._solve
+        self.fingerprint = digest(interface.name, *plant.physics_key())
 
-    def run(
-        self, points: Sequence[FlightPoint], x: Array, journal: Path | None = None
-    ) -> tuple[Array, list[str]]:
-        outputs = self._model(self.columns(points, x))
-        y = np.column_stack([outputs[name] for name in self.interface.outputs])
-        return y, ["no physical solution" if failed else "" for failed in np.isnan(y[:, 0])]
+    def _solve(self, **inputs: Array) -> dict[str, Any]:
+        solved = self._model({**self._constants, **inputs})
+        outputs = {name: solved[name] for name in self.interface.outputs}
+        failed = np.isnan(solved[self.interface.outputs[0]])
+        return outputs | {"failure": np.where(failed, "no physical solution", "")}
 
 
 class Simulator(Component):
     """The user's function or program."""
 
-    def __init__(self, case: Case, interface: Interface) -> None:
-        super().__init__(case, interface)
-        source = self.source
-        self._call: Callable[..., Any]
+    is_dear = True
+
+    def __init__(self, plant: Plant, interface: Interface) -> None:
+        super().__init__(plant, interface)
+        source, folder = self.source, plant.case.folder
+        call: Callable[..., Any]
         if source.program:
-            self._call = sk.Program(source.program, cwd=case.folder)
-            files = [case.folder / word for word in source.program if len(word) < 250]
+            call = sk.Program(source.program, cwd=folder)
+            files = [folder / word for word in source.program if len(word) < 250]
             code = [
                 file.read_bytes()
                 for file in files
@@ -51,49 +54,62 @@ class Simulator(Component):
             ]
             identity = [source.program, code]
         elif isinstance(source.function, str):
-            self._call = load_function(source.function, case.folder)
-            identity = [source.function, self._call.source_sha256]
+            call = load_function(source.function, folder)
+            identity = [source.function, call.source_sha256]
         else:
-            self._call = source.function
+            call = source.function
             identity = [getattr(source.function, "__qualname__", "")]
+        theirs = [self.names.theirs[name] for name in (*self.held, *interface.inputs)]
+        check_call(call, theirs, source.time_limit)
+        self.function, self.vectorized = _Translated(call, interface, self.names), source.vectorized
         self.fingerprint = digest(interface.name, identity, source.names)
 
-    def run(
-        self, points: Sequence[FlightPoint], x: Array, journal: Path | None = None
-    ) -> tuple[Array, list[str]]:
-        if journal is not None and journal.exists():
-            # The simulator may read files that we cannot see, so its old answers are spot-checked.
-            rows = sorted({0, len(x) // 2, len(x) - 1})
-            probe = [points[row] for row in rows], x[rows]
-            old, new = self._evaluate(*probe, journal)[0], self._evaluate(*probe, None)[0]
-            if not np.allclose(old, new, rtol=1e-9, atol=0, equal_nan=True):
-                journal.unlink()
-        return self._evaluate(points, x, journal)
 
-    def _evaluate(
-        self, points: Sequence[FlightPoint], x: Array, journal: Path | None
-    ) -> tuple[Array, list[str]]:
-        names, where = self.names, f"components.{self.interface.name}"
-        table = {names.theirs[n]: names.from_si(n, v) for n, v in self.columns(points, x).items()}
-        y = np.full((len(x), len(self.interface.outputs)), np.nan)
+@dataclass(eq=False)
+class _Translated:
+    """The user's simulator, in our names and in SI."""
+
+    call: Callable[..., Any]
+    interface: Interface
+    names: Names
+    # A simulator that has once given all outputs, and then leaves one out, has only failed.
+    _has_answered: bool = False
+
+    @property
+    def __wrapped__(self) -> None:
+        """Asked for by a child process, so that loading the function is no part of a timed run."""
+        getattr(self.call, "__wrapped__", None)
+        raise AttributeError("__wrapped__")
+
+    def __call__(self, /, **inputs: Any) -> Any:
+        names = self.names
+        given = {names.theirs[name]: names.from_si(name, value) for name, value in inputs.items()}
+        returned = self.call(**{name: v if v.ndim else float(v) for name, v in given.items()})
+        if not hasattr(returned, "items") or not (returned := dict(returned.items())):
+            return returned  # which the evaluation refuses in its own words
+        failure = {"failure": returned.pop("failure")} if "failure" in returned else {}
+        if failure and np.asarray(failure["failure"], dtype=object).astype(bool).all():
+            return failure
         try:
-            with warnings.catch_warnings(action="ignore", category=sk.SurrogateWarning):
-                runs = sk.evaluate(
-                    self._call,
-                    table,
-                    vectorized=self.source.vectorized,
-                    time_limit=self.source.time_limit,
-                    checkpoint=journal,
-                )
-            failures = [str(reason) for reason in runs["failure"].values]
-            if all(failures):
-                return y, failures
-            for column, name in enumerate(self.interface.outputs):
-                theirs = names.theirs[name]
-                if theirs not in runs:
-                    hint = suggest(theirs, map(str, runs.data_vars))
-                    raise InputError(f'no output "{theirs}".{hint} Return it, or map it in names.')
-                y[:, column] = names.to_si(name, runs[theirs], runs[theirs].attrs.get("units", ""))
+            return self._outputs(returned) | failure
         except InputError as error:
-            raise InputError(f"{where}: {error}") from None
-        return y, failures
+            raise Abort(f"components.{self.interface.name}: {error}") from None
+
+    def _outputs(self, returned: Mapping[Any, Any]) -> dict[str, Array]:
+        found = {}
+        for heading, value in returned.items():
+            text = str(heading)
+            name, unit = split_heading(text)[:2] if text.endswith("]") else (text, "")
+            found[name] = value, unit
+        outputs = {}
+        for name in self.interface.outputs:
+            theirs = self.names.theirs[name]
+            if theirs in found:
+                outputs[name] = self.names.to_si(name, *found[theirs])
+            elif not self._has_answered:
+                hint = suggest(theirs, found)
+                raise InputError(f'no output "{theirs}".{hint} Return it, or map it in names.')
+            else:
+                raise RunFailed(f'no output "{theirs}"')
+        self._has_answered = True
+        return outputs

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 import glob
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +14,13 @@ from propopt.case.case import Case
 from propopt.case.mission import FlightPoint
 from propopt.case.tables import read_table
 from propopt.physics.balances import Array
+from propopt.plant.columns import named, stacked
 from propopt.plant.components.base import Box, Component, digest
-from propopt.plant.quantities import Interface
+from propopt.plant.components.laws import refuse_gross_misses
+from propopt.plant.plant import Plant
+from propopt.plant.quantities import QUANTITIES, Interface
 from surrogatekit.common.errors import InputError, suggest
+from surrogatekit.evaluation.runs import Abort
 
 # A run belongs to a flight point if its conditions are this close, in SI.
 _SAME_CONDITION = {"altitude": 3.0, "mach": 1e-3, "isa_deviation": 0.1, "aux_bleed": 1e-3}
@@ -27,65 +30,87 @@ _MOST_INTERPOLATED_ROWS = 1500
 
 
 class _StandIn(Component):
+    """Its data may be given point by point, so its function takes the place in the mission."""
+
     can_be_called = False
 
-    def run(
-        self, points: Sequence[FlightPoint], x: Array, journal: Path | None = None
-    ) -> tuple[Array, list[str]]:
-        y = np.empty((len(x), len(self.interface.outputs)))
-        names = np.array([point.name for point in points], dtype=object)
-        for point in dict.fromkeys(points):
-            rows = names == point.name
-            y[rows] = self._estimate(point, x[rows])
-        return y, [""] * len(x)
+    def __init__(self, plant: Plant, interface: Interface) -> None:
+        super().__init__(plant, interface)
+        self.held, self.function = ("point",), self._answer
+        self._mission = plant.case.mission
 
-    def _estimate(self, point: FlightPoint, x: Array) -> Array:
+    def _answer(self, point: Array, **inputs: Array) -> dict[str, Array]:
+        x = stacked(inputs, self.interface.inputs)
+        y = np.empty((len(x), len(self.interface.outputs)))
+        for place in np.unique(point):
+            y[point == place] = self._estimate(int(place), x[point == place])
+        return named(y, self.interface.outputs)
+
+    def _estimate(self, point: int, x: Array) -> Array:
         raise NotImplementedError
 
 
 class Table(_StandIn):
-    """Fits use the runs themselves. Refinement uses a smooth interpolant through them."""
+    """The single fit uses the runs themselves. Refinement uses an interpolant through them."""
 
-    def __init__(self, case: Case, interface: Interface) -> None:
-        super().__init__(case, interface)
-        given = self.source.table or ()
+    def __init__(self, plant: Plant, interface: Interface) -> None:
+        super().__init__(plant, interface)
+        case, given = plant.case, self.source.table or ()
         patterns = _for_each_point(case, given) if isinstance(given, dict) else None
-        self._runs: dict[str, tuple[Array, Array]] = {}
         self.column_units: dict[str, str] = {}  # as the user's first table has them
-        self._boxes: dict[str, Box] = {}
-        self._interpolants: dict[str, Callable[[Array], Array]] = {}
+        self._bounds = plant.bounds()
+        self._interpolants: dict[bytes, Callable[[Array], Array]] = {}
+        self._chosen: dict[int, Callable[[Array], Array]] = {}
         files = {p: _matches(case.folder, p) for p in (patterns.values() if patterns else given)}
         tables = {
             file: self._read(file, needs_conditions=not patterns)
             for file in dict.fromkeys(file for found in files.values() for file in found)
         }
+        self.runs: list[tuple[Array, Array]] = []  # by place in the mission
+        self.failed: list[Array] = []  # the inputs of the runs that have no outputs
         for point in case.mission:
             paths = files[patterns[point.name]] if patterns else list(tables)
-            self._runs[point.name] = self._runs_at(point, [tables[path] for path in paths], paths)
+            rows = self._rows_at(point, [tables[path] for path in paths])
+            x, y = np.hsplit(rows, [len(interface.inputs)])
+            good = np.isfinite(y).all(axis=1)
+            self._check(
+                x[good], f'{", ".join(map(str, paths[:3]))}, at flight point "{point.name}"'
+            )
+            self.runs.append((x[good], y[good]))
+            self.failed.append(x[~good])
+        x, y = self.runs[0]
+        refuse_gross_misses(self, [case.mission[0]] * len(x), x, y)
         self.fingerprint = digest(interface.name, [p.read_bytes() for p in tables], self.source)
 
-    def covers(self, point: FlightPoint, wanted: Box) -> Box:
-        x = self._runs[point.name][0]
-        reach = _REACH * (wanted[1] - wanted[0])
+    def reach(self, point: int) -> Box:
+        x = self.runs[point][0]
+        return x.min(axis=0), x.max(axis=0)
+
+    def covers(self, point: int, wanted: Box) -> Box:
+        x = self.runs[point][0]
+        reach = _REACH * (wanted[1] - wanted[0]) + 1e-9 * np.abs(wanted[0])
         near = _inside(x, (wanted[0] - reach, wanted[1] + reach))
         chosen = x[near] if near.sum() >= _ROWS_PER_TERM * self.interface.terms else x
         return chosen.min(axis=0), chosen.max(axis=0)
 
-    def finished_runs(self, point: FlightPoint, box: Box) -> tuple[Array, Array]:
-        x, y = self._runs[point.name]
+    def finished_runs(self, point: int, box: Box) -> tuple[Array, Array]:
+        x, y = self.runs[point]
         rows = _inside(x, box)
         return x[rows], y[rows]
 
-    def confined_to(self, boxes: dict[str, Box]) -> Table:
-        confined = copy.copy(self)
-        confined._boxes, confined._interpolants = boxes, {}
-        return confined
-
-    def _estimate(self, point: FlightPoint, x: Array) -> Array:
-        if point.name not in self._interpolants:
-            box = self._boxes[point.name]
-            self._interpolants[point.name] = _interpolant(*self.finished_runs(point, box), box)
-        return self._interpolants[point.name](x)
+    def _estimate(self, point: int, x: Array) -> Array:
+        if point not in self._chosen:
+            # Of a large table, the runs nearest to the first question: a search starts there.
+            inputs, outputs = self.runs[point]
+            distance = np.linalg.norm(
+                (inputs - x[0]) / np.maximum(np.ptp(inputs, 0), 1e-30), axis=1
+            )
+            rows = np.sort(np.argsort(distance, kind="stable")[:_MOST_INTERPOLATED_ROWS])
+            key = inputs[rows].tobytes() + outputs[rows].tobytes()
+            if key not in self._interpolants:
+                self._interpolants[key] = _interpolant(self.interface, inputs[rows], outputs[rows])
+            self._chosen[point] = self._interpolants[key]
+        return self._chosen[point](x)
 
     def _read(self, path: Path, needs_conditions: bool) -> dict[str, Array]:
         table, interface = read_table(path), self.interface
@@ -110,40 +135,39 @@ class Table(_StandIn):
             self.column_units.setdefault(name, unit)
         complete = np.isfinite(np.column_stack(list(columns.values()))).all(axis=1)
         self.incomplete_rows += int((~complete).sum())
-        return {name: values[complete] for name, values in columns.items()}
+        return columns
 
-    def _runs_at(
-        self, point: FlightPoint, tables: list[dict[str, Array]], paths: list[Path]
-    ) -> tuple[Array, Array]:
+    def _rows_at(self, point: FlightPoint, tables: list[dict[str, Array]]) -> Array:
         interface, parts = self.interface, []
         for table in tables:
-            rows = np.column_stack([table[name] for name in interface.inputs + interface.outputs])
-            here = np.ones(len(rows), dtype=bool)
+            here = np.isfinite(stacked(table, interface.inputs)).all(axis=1)
             for name in table.keys() & interface.conditions:
                 here &= np.abs(table[name] - getattr(point, name)) <= _SAME_CONDITION[name]
-            parts.append(rows[here])
-        x, y = np.hsplit(np.unique(np.vstack(parts), axis=0), [len(interface.inputs)])
-        where = f'{", ".join(map(str, paths[:3]))}, at flight point "{point.name}"'
-        if len(x) <= interface.terms:
+            parts.append(stacked(table, interface.inputs + interface.outputs)[here])
+        return np.unique(np.vstack(parts), axis=0)
+
+    def _check(self, x: Array, where: str) -> None:
+        varying = int((np.ptp(x, axis=0) > 0).sum()) if len(x) > 1 else x.shape[1]
+        if len(x) <= (terms := (varying + 1) * (varying + 2) // 2):
             raise InputError(
-                f"{where}: {len(x)} complete runs, but a quadratic needs more than "
-                f"{interface.terms}. `propopt plan` writes the runs to make."
+                f"{where}: {len(x)} complete runs, but a quadratic needs more than {terms}. "
+                "`propopt plan` writes the runs to make."
             )
-        for name, spread in zip(interface.inputs, np.ptp(x, axis=0), strict=True):
-            if not spread:
+        for name, values in named(x, self.interface.inputs).items():
+            is_fixed = np.allclose(self._bounds[name], values[0], rtol=1e-4, atol=1e-9)
+            if not np.ptp(values) and not is_fixed:
                 raise InputError(
-                    f'{where}: "{self.names.theirs[name]}" never changes. Add runs that vary it; '
-                    "`propopt plan` writes them."
+                    f'{where}: "{self.names.theirs[name]}" never changes. Add runs that vary it '
+                    "(`propopt plan` writes them), or fix it at that value by equal limits."
                 )
-        return x, y
 
 
 class SavedSurrogate(_StandIn):
     """A surrogatekit model, used only within the bounds of its training data."""
 
-    def __init__(self, case: Case, interface: Interface) -> None:
-        super().__init__(case, interface)
-        given = self.source.surrogate or ""
+    def __init__(self, plant: Plant, interface: Interface) -> None:
+        super().__init__(plant, interface)
+        case, given = plant.case, self.source.surrogate or ""
         by_point = isinstance(given, dict)
         files = (
             _for_each_point(case, given)
@@ -155,20 +179,28 @@ class SavedSurrogate(_StandIn):
         for name in interface.conditions:
             for point in case.mission:
                 self._check_condition(name, point, files[point.name], by_point, case.mission[0])
+        middles = np.array([np.mean(self.reach(k), axis=0) for k in range(len(case.mission))])
+        y = np.vstack([self._estimate(k, x[None]) for k, x in enumerate(middles)])
+        refuse_gross_misses(self, case.mission, middles, y)
         contents = [(case.folder / file).read_bytes() for file in models]
         self.fingerprint = digest(interface.name, contents, self.source)
 
-    def covers(self, point: FlightPoint, wanted: Box) -> Box:
-        low, high = np.array([self._range(point, name) for name in self.interface.inputs]).T
+    def reach(self, point: int) -> Box:
+        ranges = [self._range(self._mission[point], name) for name in self.interface.inputs]
+        low, high = np.array(ranges).T
         return low, high
+
+    def covers(self, point: int, wanted: Box) -> Box:
+        return self.reach(point)
 
     def _range(self, point: FlightPoint, name: str) -> Array:
         model, units = self._models[point.name]
         return self.names.to_si(name, model.bounds[self.names.theirs[name]], units[name])
 
-    def _estimate(self, point: FlightPoint, x: Array) -> Array:
-        (model, units), names = self._models[point.name], self.names
-        columns = self.columns([point] * len(x), x)
+    def _estimate(self, point: int, x: Array) -> Array:
+        flown = self._mission[point]
+        (model, units), names = self._models[flown.name], self.names
+        columns = self.columns([flown] * len(x), x)
         y = model(
             **{
                 names.theirs[n]: names.from_si(n, v, units[n])
@@ -248,14 +280,29 @@ def _inside(x: Array, box: Box) -> np.ndarray:
     return np.asarray(((x >= box[0]) & (x <= box[1])).all(axis=1))
 
 
-def _interpolant(x: Array, y: Array, box: Box) -> Callable[[Array], Array]:
-    """Quintic radial basis functions on top of a quadratic."""
+def _interpolant(interface: Interface, x: Array, y: Array) -> Callable[[Array], Array]:
+    """Quintic radial basis functions on top of a quadratic.
+
+    Flows and pressures enter by their logarithms, in which an engine's laws reach further.
+    """
     from scipy.interpolate import RBFInterpolator
 
-    def scaled(rows: Array) -> Array:
-        return (rows - box[0]) / (box[1] - box[0])
+    varies = np.ptp(x, axis=0) > 0
+    units = np.array([QUANTITIES[name].unit for name in interface.inputs])
+    by_log = np.isin(units, ("kg/s", "Pa")) & (x > 0).all(axis=0)
 
-    rows = np.random.default_rng(0).permutation(len(x))[:_MOST_INTERPOLATED_ROWS]
-    # A little smoothing keeps rounded numbers in close runs from turning into steep slopes.
-    curve = RBFInterpolator(scaled(x[rows]), y[rows], kernel="quintic", degree=2, smoothing=1e-5)
-    return lambda at: np.asarray(curve(scaled(at)))
+    def placed(rows: Array) -> Array:
+        return np.where(by_log, np.log(np.where(by_log, rows, 1.0)), rows)[:, varies]
+
+    low, width = placed(x).min(axis=0), np.ptp(placed(x), axis=0)
+    try:
+        # A little smoothing keeps rounded numbers in close runs from turning into steep slopes.
+        curve = RBFInterpolator(
+            (placed(x) - low) / width, y, kernel="quintic", degree=2, smoothing=1e-5
+        )
+    except np.linalg.LinAlgError:
+        raise Abort(
+            f"components.{interface.name}: its runs do not vary every input by itself, on at "
+            "least three levels. Add runs that do; `propopt plan` writes them."
+        ) from None
+    return lambda at: np.asarray(curve((placed(at) - low) / width))

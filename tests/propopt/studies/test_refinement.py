@@ -6,10 +6,10 @@ import pytest
 
 from propopt import Case, InputError, run
 from propopt.case.settings import CONFIGURATIONS
-from propopt.methods.regions import region_of
 from propopt.methods.surrogates import prepare
 from propopt.plant.engine import sized_engine
 from propopt.studies.answer import solve_configuration
+from propopt.studies.family import Family, solve_family
 
 COLUMNS = "name", "altitude", "mach", "isa_deviation", "duration", "power", "aux_power", "aux_bleed"
 MISSIONS = {
@@ -55,7 +55,7 @@ def yardstick(mission, configuration):
 
 
 def refined(case, configuration):
-    return solve_configuration(case, configuration, prepare(case, region_of(configuration))).values
+    return solve_family(Family(case, (configuration,), (configuration,))).answers[configuration].values
 
 
 def black_boxes(truth, spoil=lambda outputs, inputs: outputs, calls=None):

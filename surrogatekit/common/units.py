@@ -57,6 +57,7 @@ def parse_quantity(text: str, to_unit: str, *, difference: bool = False) -> floa
     return float(convert(float(match[1]), match[2] or to_unit, to_unit, difference=difference))
 
 
+@lru_cache(maxsize=4096)
 def is_unit(text: str) -> bool:
     """Whether the text names a unit that we know."""
     if text in spellings.PLAIN or text.lower() in spellings.GAUGE:

@@ -85,6 +85,7 @@ def test_statistics_are_not_runs(read, content):
         RUNS + "Range,950,8\n",
         RUNS + "R4,930,8\n",
         BARE + "930,8\n",
+        "T,phase,P\n900,TO,6\n,Max,7\n950,CR,8\n",
         "T,phase\n0,climb\n60,cruise\n90,Average\n",
         "name,T,P\nMin,900,6\nMean,920,7\nMax,970,11\n",
         "name,T,P\n25%,900,6\n50%,920,7\n75%,970,11\n",
@@ -356,6 +357,11 @@ def test_names_over_two_lines_and_units_with_spaces(read):
     table = read("T        Mass flow   Eff\ndeg C    kg/s\n20.0     1.25        0.8\n")
     assert list(table) == ["T [deg C]", "Mass flow [kg/s]", "Eff"]
     assert list(read("Variables = 2 inputs\nT,p\n1,2\n")) == ["T", "p"]
+
+
+def test_aligned_rows_with_gaps_are_no_headings(read):
+    table = read("  T   P\n900\n920   7\n950\n970   8\n980   9\n", "gaps were taken as missing")
+    np.testing.assert_equal(table, {"T": [900, 920, 950, 970, 980], "P": [NAN, 7, NAN, 8, 9]})
 
 
 def test_an_xflr5_polar_names_only_some_of_its_columns(read):

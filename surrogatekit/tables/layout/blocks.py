@@ -128,7 +128,7 @@ def _start_again(block: np.ndarray, table: Mapping[str, np.ndarray]) -> bool:
     """Whether each block sweeps the first column anew, and no column is constant in each."""
     starts = np.flatnonzero(np.diff(block)) + 1
     numeric = [column for column in table.values() if column.dtype.kind == "f"]
-    if not numeric or not 0 < 2 * len(starts) < len(block):
+    if not numeric or not len(starts) or np.diff([0, *starts, len(block)]).min() < 2:
         return False
     steps, is_within = np.diff(numeric[0]), np.diff(block) == 0
     sign = np.sign(steps[is_within].sum())

@@ -9,7 +9,6 @@ from itertools import islice
 from surrogatekit.common.errors import InputError, quoted
 from surrogatekit.common.headings import Heading
 from surrogatekit.tables.formats.text import Row
-from surrogatekit.tables.layout.alignment import cells_under
 from surrogatekit.tables.layout.captions import caption_text, matching_key, values_in
 from surrogatekit.tables.layout.header import Header
 from surrogatekit.tables.layout.shape import trimmed, uncommented
@@ -96,8 +95,7 @@ class Body:
             if starts_with_statistic(self._text(row)):
                 self._summaries.append(row)
                 return None
-            placed = Row(row.line, cells_under(row.text, shape.spans, join=False) or [])
-            if not shape.is_data(placed):
+            if (placed := shape.with_gaps(row)) is None:
                 raise self._ragged(row, len(cells))
             self._short.append(row)
             return placed
@@ -202,7 +200,7 @@ class Body:
             )
         else:
             is_data = shape.is_data(row)
-        if is_data:
+        if is_data or shape.with_gaps(row):
             return False
         return any(matching_key(key, self._first_keys) for key in values_in(text))
 

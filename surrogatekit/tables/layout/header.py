@@ -14,7 +14,6 @@ from surrogatekit.tables.formats.text import SAMPLE_LINES, Row
 from surrogatekit.tables.layout.alignment import cells_under, widened
 from surrogatekit.tables.layout.captions import assigns_a_number, caption_text, values_in
 from surrogatekit.tables.layout.shape import Shape, take_sample, trimmed, uncommented
-from surrogatekit.tables.numbers import is_missing, is_number
 from surrogatekit.tables.options import Options
 
 _HEADER_CURE = "Give the header's line number as `header`, or 0 if there is none."
@@ -56,7 +55,7 @@ class Header:
         else:
             start = header._among(sample, first)
         # The heading of the first block may stand under the header.
-        while start < min(first, len(sample)) and header._is_caption(sample[start:], options):
+        while start < min(first, len(sample)) and header._is_caption(sample, start, options):
             start += 1
         taken = {row.line for row in header.rows}
         header.preamble = [row for row in above + sample[:start] if row.line not in taken]
@@ -94,11 +93,13 @@ class Header:
         """Name the columns from the rows above `start`, and return where the data begins."""
         shape = self.shape
         above = [i for i, row in enumerate(sample[:start]) if not row.is_comment]
-        above = [i for i in above if not self._is_assignment(sample[i])]
+        above = [i for i in above if not (shape.numeric and self._is_assignment(sample[i]))]
         # A first data row with a flaw must not be taken for the header or a title.
         flawed = [i for i in above if not shape.is_title(sample[i])]
         words = [i for i in flawed if shape.is_words(sample[i])]
-        words = words[:1] + [i for i in words[1:] if not shape.is_failed_run(sample[i])]
+        # "error" is a column's name as often as a marker.
+        failed = [i for i in words[1:] if shape.is_failed_run(sample[i])]
+        words = [i for i in words if i not in failed or "error" in sample[i].cells]
         if words and len(shape.heading_cells(sample[words[-1]])) >= shape.width:
             last = words[-1]
         elif flawed:
@@ -191,7 +192,8 @@ class Header:
 
     def _name_by_groups(self, groups: Row) -> None:
         """Under "Inlet" and "Outlet", each over T and p, the columns are "Inlet T" and so on."""
-        if not (twice := _repeated(self.headings)):
+        is_grouped = len(set(groups.cells) - {""}) < len(groups.cells)
+        if not is_grouped or not (twice := _repeated(self.headings)):
             return
         group = ""
         for index, (cell, own) in enumerate(zip(groups.cells, self.headings, strict=False)):
@@ -260,23 +262,24 @@ class Header:
         is_names = self.shape.is_words(row) and self.shape.is_complete(row) and "=" not in row.cells
         return is_one_phrase and assigns_a_number(text) and not is_names
 
-    def _is_caption(self, rows: list[Row], options: Options) -> bool:
-        """Whether the first of these, which stands above the first good row, is no flawed one."""
-        shape, row = self.shape, rows[0]
+    def _is_caption(self, rows: list[Row], index: int, options: Options) -> bool:
+        """Whether a row between the header and the first good row is a heading, not bad data."""
+        shape, row = self.shape, rows[index]
         if row.is_comment:
             return shape.numeric[:1] == [0] or not any(shape.numeric_cells(row, 1))
-        if options.layout == "rows" or 0 not in shape.numeric:
-            return options.layout != "rows" and self._is_assignment(row)
-        if len(row.cells) == 1 and is_number(row.cells[0]):
-            return any(len(other.cells) == 1 and is_number(other.cells[0]) for other in rows[1:])
-        lead = row.cells[0]
-        is_word = (
-            lead[:1].isalpha() and not is_missing(lead) and lead.casefold() not in shape.markers
+        if options.layout == "rows" or shape.with_gaps(row) or shape.is_failed_run(row):
+            return False
+        if self._is_assignment(row):
+            return True
+        # Only its return above a later block tells "Speed 80" from a run with a flaw.
+        is_short = len(trimmed(row.cells)) != shape.width or shape.width == 2
+        if not is_short or 0 not in shape.numeric or row.cells[0].casefold() in shape.markers:
+            return False
+        own = values_in(caption_text(row, shape.delimiter)).keys()
+        later = (
+            caption_text(r, shape.delimiter) for r in rows[index + 1 :] if not shape.is_data(r)
         )
-        recurs = any(other.cells[0] == lead for other in rows[1:])
-        is_short = len(trimmed(row.cells)) != shape.width or (shape.width == 2 and recurs)
-        has_values = is_word and is_short and values_in(caption_text(row, shape.delimiter))
-        return bool(has_values) or self._is_assignment(row)
+        return any(own & values_in(text).keys() for text in later)
 
     def _consult_legend(self) -> None:
         """Take units from comments such as "P1 - chord [mm]" and "Units: mm, m/s, N"."""

@@ -11,7 +11,7 @@ from surrogatekit.common.headings import unbracket
 from surrogatekit.common.limits import check_table_size
 from surrogatekit.common.units import is_unit
 from surrogatekit.tables.formats.text import SAMPLE_LINES, WHITESPACE, Row, split_line
-from surrogatekit.tables.layout.alignment import Span, column_spans, names_above
+from surrogatekit.tables.layout.alignment import Span, cells_under, column_spans, names_above
 from surrogatekit.tables.numbers import FAILURES, is_missing, is_number
 
 _SAMPLE_CELLS = 200_000
@@ -83,6 +83,11 @@ class Shape:
         """Whether the row is as wide as the table, with nothing but numbers where they belong."""
         is_clean = all(is_number(cell) or is_missing(cell) for cell in self.numeric_cells(row))
         return is_clean and len(row.cells) == self.width and not self.is_words(row)
+
+    def with_gaps(self, row: Row) -> Row | None:
+        """A row of data that lacks some cells, if the others stand in their columns."""
+        placed = Row(row.line, cells_under(row.text, self.spans, join=False) or [])
+        return placed if self.is_data(placed) else None
 
     def is_failed_run(self, row: Row) -> bool:
         cells = [cell for cell in self.numeric_cells(row) if not is_missing(cell)]

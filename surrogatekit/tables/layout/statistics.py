@@ -78,8 +78,9 @@ def without_statistics(
             for row, kind in zip(run[:12], own, strict=False)
             for scope in scopes
         )
-        if adds_up or place in numeric:
-            dropped += run + _unknown_labels(labels, run)
+        stands_for_a_number = cells.row(run[0]).index(labels[run[0]]) in numeric
+        if adds_up or stands_for_a_number:
+            dropped += run + _unknown_labels(cells, place, run)
         elif is_last and run[0] >= 2 and not any(cells.row(run[0])[:place]):
             dropped += _by_name_alone(cells, labels, run, own, notes)
     if not runs and (unlabelled := check.unlabelled_summary()):
@@ -136,12 +137,14 @@ def _by_name_alone(
     return sure
 
 
-def _unknown_labels(labels: list[str], run: list[int]) -> list[int]:
+def _unknown_labels(cells: Cells, place: int, run: list[int]) -> list[int]:
     """The last few rows, if they follow statistics and are not numbered as the runs are."""
-    rest = range(run[-1] + 1, len(labels))
-    if not run[0] or len(rest) > _MOST_UNKNOWN_LABELS or not re.search(r"\d", labels[run[0] - 1]):
+    rest = range(run[-1] + 1, len(cells.lines))
+    if not run[0] or len(rest) > _MOST_UNKNOWN_LABELS:
         return []
-    return [] if any(re.search(r"\d|^$", labels[row]) for row in rest) else list(rest)
+    above, *below = (cells.row(row)[place] for row in (run[0] - 1, *rest))
+    are_words = not any(re.search(r"\d|^$", label) for label in below)
+    return list(rest) if are_words and re.search(r"\d", above) else []
 
 
 class _Arithmetic:

@@ -49,6 +49,13 @@ def describe_model(model: Model) -> str:
         _table(["Input", "Unit", "From", "To"], inputs),
         _table(["Output", "Family", "Error", *headings], errors),
     ]
+    if by_level := model.level_errors:
+        rows = [
+            [name, *(_percent(own.get(along, np.nan)) for along in model.inputs)]
+            for name, own in by_level.items()
+        ]
+        title = "Cross-validated RMSE, of the range, with whole levels of one input left out"
+        parts.append(f"{title}\n{_table(['Output', *model.inputs], rows)}")
     return "\n\n".join([*parts, _contest(model)] if fitted.contest else parts)
 
 

@@ -48,7 +48,7 @@ def draw(fitted: Fitted, kind: str, table: Table | None, outputs: Sequence[int])
         for axes in figure.axes:
             handles, labels = axes.get_legend_handles_labels()
             entries |= dict(zip(labels, handles, strict=True))
-        columns = 2 if len(figure.axes) == 1 else len(entries)
+        columns = min(len(entries), max(int(figure.get_figwidth() / 1.8), 2))
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
     return figure
 

@@ -98,6 +98,7 @@ def fit_training(
         dict(attrs or {}),
         training.provenance,
         {o.surface.outputs.names[0]: o.contest for o in outcomes if o.contest},
+        {o.surface.outputs.names[0]: o.level_errors for o in outcomes if o.level_errors},
     )
     notes += verdicts(fitted, training)
     return Model(replace(fitted, notes=tuple(dict.fromkeys(notes))))

@@ -1,7 +1,7 @@
 """Which rows cross-validation must leave out together.
 
 A row is predicted too easily from its own repeat, and on a grid from its neighbours on the same
-level. So repeats go out together, and so do whole levels.
+level. So repeats go out together, and so do whole levels, and stretches of a finely traced curve.
 """
 
 import math
@@ -28,6 +28,10 @@ _HABIT = 0.35
 _LEVEL_SCATTER = 0.3
 # In a table this long, repeats that are this rare change no error that matters.
 _SCREEN_ABOVE, _RARE = 2_000, 0.02
+# Rows lie along curves or in clumps when the space between them is this much farther from a row
+# than its neighbour is.
+_CLUMPED = 2.0
+_FEWEST_PATCHES = 8
 _BATCH_ROWS = 5_000
 
 
@@ -37,12 +41,14 @@ class Folds:
 
     They leave a polynomial of `degree` determined. `checks` do not, as when the middle one of
     three levels goes out, and serve only to measure an interpolant that was already chosen.
+    `along` is the input whose level went out, for each entry of `rows` and then of `checks`;
+    it is -1 for a group of neighbours.
     """
 
     batches: list[np.ndarray]
     checks: list[np.ndarray]
     degree: int
-    by_level: bool
+    along: np.ndarray
 
     @cached_property
     def rows(self) -> np.ndarray:
@@ -57,7 +63,7 @@ class Folds:
 
 
 def plan_folds(z: np.ndarray) -> Folds:
-    """Whole inner levels where the inputs have levels, and otherwise groups of repeats."""
+    """Whole inner levels where the inputs have levels, and otherwise groups of neighbours."""
     groups = repeats(z)
     distinct = int(groups.max()) + 1
     degree = 2 if distinct > term_count(len(z)) + 1 else 1
@@ -67,18 +73,20 @@ def plan_folds(z: np.ndarray) -> Folds:
         return ~np.isnan(left_out(basis[batch], np.zeros((*batch.shape, 1)))[:, 0, 0])
 
     batches, checks = [], []
-    for values in z:
+    for index, values in enumerate(z):
         if (level := levels(values, distinct)) is not None:
             # Without its first or last level, a model would be judged on extrapolation.
             inner = list(batched(np.where((level > 0) & (level < level.max()), level, -1)))
             if level.max() > 2 and all(sound(batch).all() for batch in inner):
-                batches += inner
+                batches += [(index, batch) for batch in inner]
             else:
-                checks += [fold for batch in inner for fold in batch]
-    if batches:
-        return Folds(batches, checks, degree, True)
-    kept = (batch[sound(batch)] for batch in batched(groups))
-    return Folds([batch for batch in kept if len(batch)], checks, degree, False)
+                checks += [(index, fold) for batch in inner for fold in batch]
+    if not batches:
+        kept = (batch[sound(batch)] for batch in batched(_patches(z, groups)))
+        batches = [(-1, batch) for batch in kept if len(batch)]
+    both = batches + checks
+    along = np.repeat([index for index, _ in both], [rows.size for _, rows in both])
+    return Folds([batch for _, batch in batches], [fold for _, fold in checks], degree, along)
 
 
 def repeats(z: np.ndarray) -> np.ndarray:
@@ -167,6 +175,27 @@ def distinct_points(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     which = np.empty(len(order), int)
     which[order] = np.cumsum(is_new) - 1
     return ordered[:, is_new], which
+
+
+def _patches(z: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """The groups, merged until a left-out row is about as far from the rest as a new point is."""
+    from scipy.spatial import KDTree
+
+    points = z[:, np.unique(groups, return_index=True)[1]]
+    tree, fewest = KDTree(points.T), max(_FEWEST_PATCHES, term_count(len(z)))
+    if tree.n <= fewest:
+        return groups
+    rng = np.random.default_rng(0)
+    ends, share = points[:, rng.integers(tree.n, size=(2, 500))], rng.uniform(0.25, 0.75, 500)
+    gap = np.quantile(tree.query((share * ends[:, 0] + (1 - share) * ends[:, 1]).T)[0], 0.75)
+    spacing = np.quantile(tree.query(points.T, k=[2])[0], 0.75)
+    radius = 5 * gap
+    while gap > _CLUMPED * spacing and radius > spacing:
+        first, patches = np.unique(_leaders(points, radius), return_inverse=True)
+        if len(first) >= fewest:
+            return patches[groups]
+        radius /= 1.5
+    return groups
 
 
 def _near(inputs: int, rows: int) -> float:

@@ -93,6 +93,11 @@ class Model:
         return as_metrics_dataset(self._fitted.metrics, self.outputs)
 
     @property
+    def level_errors(self) -> dict[str, dict[str, float]]:
+        """On a grid, `nrmse_range_cv` by output and by the input whose levels were left out."""
+        return {name: dict(errors) for name, errors in self._fitted.level_errors.items()}
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """The advice that the fit raised as warnings."""
         return self._fitted.notes

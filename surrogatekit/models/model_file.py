@@ -43,6 +43,7 @@ _BASIS = {
     "noise": ("noise", ("run",), "smoothing added to the diagonal of the kernel matrix"),
     "variance": ("variance", (), "variance of the scaled output under kriging"),
 }
+_FINDINGS = ("contest", "level_errors")
 _PROVENANCE = (
     *("seed", "sampling", "simulator", "source_file"),
     *("training_data_sha256", "library_versions", "history"),
@@ -54,6 +55,7 @@ class Fitted:
     """`surfaces` hold the outputs in groups, and `names` gives the outputs' order.
 
     `contest` has, by output and family, the error over the range and the names under a logarithm.
+    `level_errors` has, by output and input, the error over the range without that input's levels.
     """
 
     names: tuple[str, ...]
@@ -65,6 +67,7 @@ class Fitted:
     attrs: dict[str, str]
     provenance: dict[str, Any]
     contest: dict[str, dict[str, tuple[float, list[str]]]]
+    level_errors: dict[str, dict[str, float]]
 
     @property
     def inputs(self) -> Variables:
@@ -142,8 +145,7 @@ def to_dataset(fitted: Fitted) -> xr.Dataset:
         "notes": json.dumps(fitted.notes),
         "user_attributes": json.dumps(fitted.attrs),
     }
-    if fitted.contest:
-        attrs["contest"] = json.dumps(fitted.contest)
+    attrs |= {key: json.dumps(getattr(fitted, key)) for key in _FINDINGS if getattr(fitted, key)}
     if fitted.version == 2:
         data |= _of_other_families(fitted)
         attrs |= {"title": "Surrogate model", "comment": _FORMULA_2}
@@ -205,7 +207,7 @@ def from_dataset(dataset: xr.Dataset, source: str) -> Fitted:
             tuple(json.loads(dataset.attrs["notes"])),
             json.loads(dataset.attrs["user_attributes"]),
             {key: dataset.attrs[key] for key in _PROVENANCE if key in dataset.attrs},
-            json.loads(dataset.attrs.get("contest", "{}")),
+            *(json.loads(dataset.attrs.get(key, "{}")) for key in _FINDINGS),
         )
     except (KeyError, ValueError) as error:
         raise InputError(f"{source} is not a whole model ({error}). Fit it again.") from None

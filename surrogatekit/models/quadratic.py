@@ -30,7 +30,8 @@ def term_names(names: Sequence[str]) -> list[str]:
 def terms(z: np.ndarray, out: np.ndarray | None = None, degree: int = 2) -> np.ndarray:
     """The value of every term up to this degree at every point."""
     count = len(z)
-    features = np.empty((term_count(count, degree), z.shape[1])) if out is None else out
+    shape, kind = (term_count(count, degree), z.shape[1]), np.result_type(z, np.float32)
+    features = np.empty(shape, kind) if out is None else out
     features[0] = 1
     if degree:
         features[1 : count + 1] = z
@@ -41,7 +42,19 @@ def terms(z: np.ndarray, out: np.ndarray | None = None, degree: int = 2) -> np.n
     return features
 
 
+def polynomial_values(coefficients: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """The same as coefficients @ terms(z), a row for each polynomial, without forming the terms."""
+    count = len(z)
+    values = coefficients[:, 1 : count + 1] @ z + coefficients[:, :1]
+    if coefficients.shape[1] > count + 1:
+        upper = np.zeros((len(coefficients), count, count))
+        upper[:, *pairs(count)] = coefficients[:, count + 1 :]
+        for block in blocks(z):
+            values[:, block] += np.einsum("kij,ij->kj", upper @ z[:, block], z[:, block])
+    return values
+
+
 def blocks(x: np.ndarray | list[np.ndarray]) -> Iterator[slice]:
     """Runs of points whose terms fit in the processor's cache."""
-    size = max(_BLOCK_CELLS // term_count(len(x)), 512)
+    size = max(_BLOCK_CELLS // term_count(len(x)), 1_000)
     return (slice(start, start + size) for start in range(0, len(x[0]), size))

@@ -82,9 +82,11 @@ class Region:
         return share >= _BLAME_SHARE * share.max(axis=0, initial=0)
 
 
-def leverage(whitening: np.ndarray, features: np.ndarray) -> np.ndarray:
+def leverage(whitening: np.ndarray, features: np.ndarray, overwrite: bool = False) -> np.ndarray:
     """|W t|^2 for the terms t of each point."""
-    whitened = blas.dtrmm(1.0, whitening.T, features.T, side=1)
+    whitened = blas.get_blas_funcs("trmm", [features])(
+        1.0, whitening.T, features.T, side=1, overwrite_b=overwrite
+    )
     return np.einsum("ij,ij->i", whitened, whitened)
 
 
@@ -101,7 +103,7 @@ def find_envelope(z: np.ndarray) -> np.ndarray:
     """The cuts that remove the largest empty corners, looking at two inputs at a time."""
     normals = _normals(len(z))
     some = z[:, _scattered(z.shape[1])]
-    corners = _corner_shares((some.T @ normals.T).max(axis=0))
+    corners = _corner_shares(_reaches(some))
     empty = np.flatnonzero(corners * some.shape[1] > _ROWS_EXPECTED)
     if not len(empty):
         return np.empty((0, len(z) + 1))
@@ -113,6 +115,14 @@ def find_envelope(z: np.ndarray) -> np.ndarray:
         offsets = np.maximum(offsets, (normals @ z[:, block]).max(axis=1))
     offsets += _EDGE_MARGIN
     return np.column_stack([normals, offsets])[offsets < np.abs(normals).sum(axis=1)]
+
+
+def _reaches(z: np.ndarray) -> np.ndarray:
+    """How far the points go along each normal. Two inputs at a time stay in the cache."""
+    directions = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+    planes = z[np.array(list(combinations(range(len(z)), 2)), int).reshape(-1, 2)]
+    parts = np.array_split(planes, len(planes) // 8 + 1)
+    return np.concatenate([(directions @ part).max(axis=2).ravel() for part in parts])
 
 
 def _scattered(rows: int) -> slice | np.ndarray:

@@ -14,7 +14,7 @@ from surrogatekit.models.families import best, kriging, linear, quadratic, rbf
 from surrogatekit.models.families.outcome import Outcome
 from surrogatekit.models.families.trial import Entry, Recipe, Trial
 from surrogatekit.models.folds import dealt, distinct_points
-from surrogatekit.models.metrics import error_metrics
+from surrogatekit.models.metrics import error_metrics, rms
 from surrogatekit.models.training import Training
 
 Compete = Callable[[Trial, tuple[bool, ...]], list[Entry]]
@@ -66,7 +66,7 @@ class Points:
     def rows_of(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Every row at these points, and for each row its place in `points`."""
         order = np.argsort(self.of_row, kind="stable")
-        first, end = (np.searchsorted(self.of_row[order], points, s) for s in ("left", "right"))  # type: ignore[call-overload]
+        first, end = np.searchsorted(self.of_row[order], [points, points + 1])
         places = np.repeat(np.arange(len(points)), end - first)
         within = np.arange(len(places)) - np.searchsorted(places, places)
         return order[first[places] + within], places
@@ -87,27 +87,53 @@ def fit(
         outcome = linear.fit(training, strict=strict)
         return replace(outcome, notes=[*outcome.notes, f"{problem}. The model is linear."])
     entries = compete(trial, trial.logs)
-    winner = _winner(trial, entries)
+    winner = best.winner(trial, entries)
     outcome = _fit_recipe(training, trial, winner.recipe, points)
-    rows, predicted = trial.folds.rows, winner.predicted
-    folds = trial.folds.labels[-1] + 1.0
+    at, predicted, along, folds = np.empty(0, int), np.empty(0), np.empty(0, int), 0
     if cross_validate:
         fair = _retuned if _has_few_rows(trial) else _chosen_without_each_fold
-        both = predicted, fair(trial, entries, compete)
+        both = winner.predicted, fair(trial, entries, compete)
         predicted = max(both, key=lambda values: trial.losses(values).sum())
-        for check in trial.folds.checks if winner.recipe.kernel else ():
-            others = trial.only(np.setdiff1d(np.arange(trial.rows), check))
-            plainer = replace(winner.recipe, family="", degree=min(winner.recipe.degree, 1))
-            predicted = np.append(predicted, others.fit(plainer).at(trial.x[:, check]))
-            rows, folds = np.append(rows, check), folds + 1
-    else:
-        rows, folds = rows[:0], 0.0
-    rows, places = points.rows_of(rows)
+        at, predicted, along, folds = _with_checks(trial, winner.recipe, predicted)
+    rows, places = points.rows_of(at)
     given = training.y[:, rows]
-    metrics = error_metrics("cv", predicted[places] - given, given, training.outputs)
-    contest = _standings(trial, entries) if family == "best" else {}
-    metrics = outcome.metrics | metrics | {"cv_folds": np.array([folds])}
-    return replace(outcome, metrics=metrics, contest=contest)
+    errors, along = predicted[places] - given, along[places]
+    metrics = error_metrics("cv", errors, given, training.outputs) | {
+        "cv_folds": np.array([folds], float)
+    }
+    return replace(
+        outcome,
+        metrics=outcome.metrics | metrics,
+        notes=outcome.notes
+        + [
+            f'Input "{training.inputs.names[index]}" has too few levels to check its curvature, '
+            "so cross-validation may overstate the error between them. Add runs at another level."
+            for index in np.intersect1d(along, trial.folds.along[len(trial.folds.rows) :])
+        ],
+        contest=_standings(trial, entries) if family == "best" else {},
+        level_errors={
+            training.inputs.names[index]: float(rms(errors[:, along == index])[0]) / trial.span
+            for index in np.unique(along[along >= 0])
+        },
+    )
+
+
+def _with_checks(
+    trial: Trial, recipe: Recipe, predicted: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+    """The left-out points, their predictions and whose level each is on; and how many folds."""
+    folds, count = trial.folds, len(predicted)
+    checks = folds.checks if recipe.kernel else []
+    plainer = replace(recipe, family="", degree=min(recipe.degree, 1))
+    for check in checks:
+        others = trial.only(np.setdiff1d(np.arange(trial.rows), check))
+        predicted = np.append(predicted, others.fit(plainer).at(trial.x[:, check]))
+    points = np.concatenate([folds.rows, *checks])
+    along, squares = folds.along[: len(points)], (predicted - trial.y[points]) ** 2
+    if checks and along[0] < 0 and squares[count:].mean() > squares[:count].mean():
+        # The many easy rows must not dilute the few levels.
+        return points[count:], predicted[count:], along[count:], len(checks)
+    return points, predicted, along, int(folds.labels[-1]) + 1 + len(checks)
 
 
 def _can_compete(trial: Trial) -> bool:
@@ -116,11 +142,7 @@ def _can_compete(trial: Trial) -> bool:
 
 def _has_few_rows(trial: Trial) -> bool:
     few = min(_FEW_ROWS_A_SETTING * (len(trial.x) + 2), _MOST_RETUNED_ROWS)
-    return not trial.folds.by_level and trial.rows <= few
-
-
-def _winner(trial: Trial, entries: Sequence[Entry]) -> Entry:
-    return min(entries, key=lambda entry: entry.error * best.handicap(trial, entry.recipe))
+    return trial.folds.along[0] < 0 and trial.rows <= few
 
 
 def _fit_recipe(training: Training, trial: Trial, recipe: Recipe, points: Points) -> Outcome:
@@ -156,8 +178,11 @@ def _retuned(trial: Trial, entries: Sequence[Entry], compete: Compete) -> np.nda
     predicted = _chosen_without_each_fold(trial, entries, compete)
     for part in dealt(trial.folds.labels, _RETUNINGS):
         others = trial.only(np.setdiff1d(np.arange(trial.rows), trial.folds.rows[part]))
-        if _can_compete(others) and others.folds.degree >= _winner(trial, entries).recipe.degree:
-            recipe = _winner(others, compete(others, trial.logs)).recipe
+        if (
+            _can_compete(others)
+            and others.folds.degree >= best.winner(trial, entries).recipe.degree
+        ):
+            recipe = best.winner(others, compete(others, trial.logs)).recipe
             predicted[part] = trial.judge(recipe).predicted[part]
     return predicted
 
@@ -165,7 +190,7 @@ def _retuned(trial: Trial, entries: Sequence[Entry], compete: Compete) -> np.nda
 def _standings(trial: Trial, entries: Sequence[Entry]) -> dict[str, tuple[float, list[str]]]:
     names, standings = trial.inputs.names + trial.output.names, {}
     for family in dict.fromkeys(entry.recipe.family for entry in entries):
-        own = _winner(trial, [entry for entry in entries if entry.recipe.family == family])
+        own = best.winner(trial, [entry for entry in entries if entry.recipe.family == family])
         logged = [name for name, log in zip(names, own.recipe.logs, strict=True) if log]
         standings[family] = own.error, logged
     return standings

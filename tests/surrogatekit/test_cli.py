@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import surrogatekit as sk
+from surrogatekit.cli.options import app
 
 
 @pytest.fixture
@@ -43,6 +45,27 @@ def test_predict_converts_flags_and_keeps_text_inert(fitted, cli):
     assert printed["extrapolated"].tolist() == ["", "$a_$"]
     assert printed["id"][0] == "'=2+2"
     assert "1 of 2 rows are extrapolated" in result.stderr
+
+
+def test_predict_writes_utf_8_to_a_pipe_of_another_code_page(fitted):
+    Path("new.csv").write_text('Δp,"b, c",$a_$\n1,1.5,1.5\n', encoding="utf-8")
+    result = CliRunner(charset="cp1252").invoke(app, ["predict", "model.nc", "new.csv"])
+    assert result.stdout_bytes.decode("utf-8").startswith("Δp,")
+
+
+def test_families_are_chosen_by_output_and_a_counter_is_not_fitted(cli):
+    x = np.linspace(1, 3, 9)
+    pd.DataFrame({"eval_id": range(1, 10), "x": x, "y": x**3, "z": np.sin(x)}).to_csv(
+        "runs.csv", index=False
+    )
+    families = ["--family", "z=kriging", "--family", "best"]
+    printed = cli("fit", "runs.csv", "--inputs", "x", *families, "-o", "model.nc").stdout
+    assert sk.load("model.nc").family == {"y": "linear", "z": "kriging"}
+    assert '"eval_id"' in printed
+    for text in (printed, cli("info", "model.nc").stdout):
+        assert "x, y        chosen" in text
+    answers = pd.read_csv(io.StringIO(cli("predict", "model.nc", "runs.csv").stdout))
+    assert (answers["z_std"] > 0).all() and "y_std" not in answers
 
 
 @pytest.mark.parametrize("kind", ["parity", "residual", "slice"])
@@ -83,6 +106,7 @@ def test_when_every_run_fails_the_code_is_1_and_earlier_results_stay(cli):
         ("fit runs.csv --outputs power", 'runs.csv has no column "power"'),
         ("fit runs.csv -o runs.csv", "would overwrite"),
         ("fit runs.csv --encoding klingon", "not an encoding"),
+        ("fit runs.csv --family rbf --curvature convex", "only a quadratic"),
         ("fit model.nc", "holds a model"),
         ("predict runs.csv runs.csv", "not a NetCDF file"),
         ("plot model.nc --kind parity -o p.png", "Give a table"),

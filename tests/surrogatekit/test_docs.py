@@ -25,11 +25,11 @@ def test_reference(follow, shell):
 
 def test_reuse_a_surrogate(follow, shell):
     follow("guides/reuse-a-surrogate.md", shell)
-    answers = sk.read_table("answers.csv")
-    assert answers["power"][0] == pytest.approx(3.81, abs=0.03)
-    assert answers["extrapolated"].values.tolist() == ["", "speed"]
-    assert Path("parity.png").read_bytes().startswith(b"\x89PNG")
-    assert "int pump_predict(const double x[2], double y[1])" in Path("pump.c").read_text()
+    model, answers = sk.load("b777.nc"), sk.read_table("answers.csv")
+    assert (model.metrics.nrmse_range_cv < 0.005).all()
+    assert answers["extrapolated"].values.tolist() == ["", "altitude"]
+    assert Path("slices.png").read_bytes().startswith(b"\x89PNG")
+    assert "int b777_predict(const double x[3], double y[2])" in Path("b777.c").read_text()
 
 
 def test_archive_a_dataset(follow, shell):

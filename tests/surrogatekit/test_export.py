@@ -70,6 +70,15 @@ def test_matlab(case, tmp_path):
     assert answers[:, 2].tolist() == [0] * 9 + [1]
 
 
+@pytest.mark.parametrize("suffix", [".py", ".c", ".m"])
+def test_the_legend_tells_names_in_other_alphabets_apart(runs, quiet, tmp_path, suffix):
+    names = ["\u03b1", "\u03b2", "\u6d41", "R"]
+    data = dict(zip(names, runs.values(), strict=False))
+    sk.fit(data, names[:3], "R", units={"R": "\u03a9"}).export(tmp_path / f"fit{suffix}")
+    code = (tmp_path / f"fit{suffix}").read_text(encoding="ascii")
+    assert all(label in code for label in ("alpha, 9", "beta, 2", "<U+6D41>, 0", "R [ohm]"))
+
+
 @pytest.mark.parametrize("name", ["fit.f90", "my fit.m", "log.m"])
 def test_unusable_file_names_are_refused(model, tmp_path, name):
     with pytest.raises(sk.InputError):

@@ -158,6 +158,23 @@ def test_many_blocks_give_the_plain_least_squares_answer():
     np.testing.assert_allclose(ours, pipeline().fit(x, y).predict(x), atol=1e-12)
 
 
+@pytest.mark.parametrize("spread", [1, 1e-3], ids=["normal equations", "too ill-conditioned"])
+def test_many_rows_give_the_coefficients_and_errors_of_a_qr_factorisation(spread):
+    rng = np.random.default_rng(0)
+    x = rng.random((12_000, 1)) + spread * rng.random((12_000, 3))
+    y = (x**2).sum(axis=1) + 1e-6 * rng.normal(size=12_000)
+    data, inputs, _ = columns(x, y)
+    basis = np.linalg.qr(PolynomialFeatures(2).fit_transform(x - x.mean(axis=0)))[0]
+    residuals = y - basis @ (basis.T @ y)
+    for kind in ("convex", "free"):
+        model = sk.fit(data, inputs, "y", kind)
+        predicted = model.predict(data)
+        assert not predicted["extrapolated"].any()
+        np.testing.assert_allclose(y - predicted["y"], residuals, atol=1e-11)
+    left_out = residuals / (1 - (basis**2).sum(axis=1))
+    assert model.metrics.rmse_cv.item() == pytest.approx(np.sqrt(np.mean(left_out**2)), rel=1e-5)
+
+
 def test_logarithms_make_a_power_law_exact(runs):
     model = sk.fit(runs, INPUTS, "loss", log=[*INPUTS, "loss"])
     assert model.metrics.nrmse_cv.item() < 1e-12

@@ -152,8 +152,9 @@ def test_the_region_of_an_engine_deck_follows_its_convex_hull(reference, tmp_pat
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_the_estimator_passes_the_checks_of_scikit_learn():
-    results = check_estimator(sk.QuadraticRegressor(), on_fail=None)
+@pytest.mark.parametrize("options", [{}, {"curvature": "convex"}, {"family": "linear"}], ids=str)
+def test_the_estimator_passes_the_checks_of_scikit_learn(options):
+    results = check_estimator(sk.QuadraticRegressor(**options), on_fail=None)
     assert len(results) > 40
     assert [result["check_name"] for result in results if result["status"] == "failed"] == []
 

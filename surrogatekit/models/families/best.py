@@ -1,5 +1,6 @@
 """The contest between families and logarithms, on the same folds."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -34,9 +35,16 @@ def compete(trial: Trial, logs: tuple[bool, ...]) -> list[Entry]:
 def handicap(trial: Trial, recipe: Recipe) -> float:
     """The factor on an error for the settings that were tuned, since each can fit luck."""
     tuned = sum(recipe.logs) - sum(trial.logs)
+    if recipe.family == "linear":
+        tuned += 3  # Dropping the default's terms is a choice too, and loses more when wrong.
     if recipe.kernel:
         tuned += 2 + len(trial.x) * bool(np.ptp(recipe.stretch))
     return (1 + 2 * tuned / trial.rows) * (1 + 0.005 * tuned)
+
+
+def winner(trial: Trial, entries: Iterable[Entry]) -> Entry:
+    """The least error after handicaps. Of several that are exact, the first."""
+    return min(entries, key=lambda e: (e.error > EXACT) * e.error * handicap(trial, e.recipe))
 
 
 def _with_better_logs(trial: Trial, start: Entry) -> Entry:
@@ -46,7 +54,7 @@ def _with_better_logs(trial: Trial, start: Entry) -> Entry:
         if tuple(logs) == entry.recipe.logs:
             return entry
         other = trial.judge(replace(entry.recipe, logs=tuple(logs.tolist())))
-        return min(entry, other, key=lambda e: e.error * handicap(trial, e.recipe))
+        return winner(trial, [entry, other])
 
     given, ratios = np.array(start.recipe.logs), _ratios(trial)
     entry = better(start, given | (ratios > 1))

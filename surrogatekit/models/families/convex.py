@@ -6,7 +6,7 @@ proves it optimal. Whatever it cannot prove goes to Clarabel.
 """
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import blas, lapack, solve_triangular
 
 from surrogatekit.common.errors import InputError
 from surrogatekit.models.families.least_squares import Compressed
@@ -16,6 +16,8 @@ _ITERATIONS = 1_500
 _CHECK_EVERY = 5
 _RELAXATION = 1.6
 _ROUNDING = 1e-28
+# Inputs whose spreads along their principal axes differ by less than this need no whitening.
+_UNCORRELATED = 1.5
 
 
 def fit_convex(problem: Compressed, curved: np.ndarray, gap: float) -> np.ndarray:
@@ -26,31 +28,50 @@ def fit_convex(problem: Compressed, curved: np.ndarray, gap: float) -> np.ndarra
     first, second = pairs(len(curved))
     head = len(curved) + 1
     kept = np.concatenate([np.ones(head, dtype=bool), curved[first] & curved[second]])
-    problem = problem.restricted(kept).regularised()
+    given = problem.restricted(kept)
+    problem = given.regularised()
+    free, settled = np.zeros((len(kept), len(given.floor))), np.zeros(len(given.floor), bool)
+    size = int(curved.sum())
+    if problem is not given and size:
+        # Many fits are equally good, and rounding would pick among them. A free fit that is
+        # convex is one of them, and depends on the rows alone.
+        free[kept] = given.solve().T
+        svec = free[kept][head:] / _svec_weights(size)[:, None]
+        settled = np.abs(_project(svec, size) - svec).max(0) <= 1e-13 * np.abs(svec).max(0)
     factor, target = problem.factor, problem.target
     products = np.zeros((len(factor) - head, target.shape[1]))
-    if curved.any():
-        to_terms = _decorrelating_map(factor[1:head, 1:head][:, curved])
-        matrix = np.hstack([factor[head:, head:] @ to_terms, target[head:]])
-        reduced = Compressed.from_matrix(matrix, len(to_terms), problem.floor)
+    if size and not settled.all():
         tolerance = _ROUNDING * (target**2).sum(axis=0)
-        products = to_terms @ _nearest_semidefinite(reduced, int(curved.sum()), gap, tolerance)
+        _, spread, axes = np.linalg.svd(factor[1:head, 1:head][:, curved], full_matrices=False)
+        if spread[0] < _UNCORRELATED * spread[-1]:
+            weight = _svec_weights(size)
+            reduced = Compressed(factor[head:, head:] * weight, target[head:], problem.floor)
+            products = weight[:, None] * _nearest_semidefinite(reduced, size, gap, tolerance)
+        else:
+            to_terms = _decorrelating_map(spread, axes)
+            matrix = np.hstack([factor[head:, head:] @ to_terms, target[head:]])
+            reduced = Compressed.from_matrix(matrix, len(to_terms), problem.floor)
+            products = to_terms @ _nearest_semidefinite(reduced, size, gap, tolerance)
     affine = solve_triangular(factor[:head, :head], target[:head] - factor[:head, head:] @ products)
     coefficients = np.zeros((len(kept), target.shape[1]))
     coefficients[kept] = np.vstack([affine, products])
+    coefficients[:, settled] = free[:, settled]
     return coefficients.T
 
 
-def _decorrelating_map(linear_factor: np.ndarray) -> np.ndarray:
+def _svec_weights(size: int) -> np.ndarray:
+    return np.where(np.equal(*pairs(size)), 1.0, np.sqrt(2.0))
+
+
+def _decorrelating_map(spread: np.ndarray, axes: np.ndarray) -> np.ndarray:
     """The map from svec(P) to the term coefficients of Q = T P T', with T whitening the inputs.
 
     Q is semidefinite exactly when P is, and the problem in P is far better conditioned.
     """
-    _, spread, axes = np.linalg.svd(linear_factor, full_matrices=False)
     transform = axes.T * (spread[0] / np.maximum(spread, 1e-4 * spread[0]))
     i, j = pairs(len(transform))
-    both = transform[np.ix_(i, i)] * transform[np.ix_(j, j)]
-    both += transform[np.ix_(i, j)] * transform[np.ix_(j, i)]
+    first, second = transform[i], transform[j]
+    both = first.take(i, 1) * second.take(j, 1) + first.take(j, 1) * second.take(i, 1)
     return np.where(i == j, 1.0, 2.0)[:, None] * both * np.where(i == j, 0.5, np.sqrt(0.5))
 
 
@@ -60,9 +81,8 @@ def _nearest_semidefinite(
     factor, target = problem.factor, problem.target
     diagonal = factor.diagonal() ** 2
     penalty = np.exp(np.log(np.maximum(diagonal, 1e-4 * diagonal.max())).mean())
-    identity = np.eye(len(factor))
-    inverse = np.linalg.inv(factor.T @ factor + penalty * identity)
-    pull, damping = inverse @ (factor.T @ target), penalty * inverse
+    normal = blas.dsyrk(1.0, factor, penalty, np.eye(len(factor)), trans=1)
+    cholesky, pull = lapack.dpotrf(normal, overwrite_a=True)[0], factor.T @ target
 
     # The start is the free fit, so that one which is already convex is accepted at once.
     v = _project(solve_triangular(factor, target), size)
@@ -78,7 +98,8 @@ def _nearest_semidefinite(
         if proved.all():
             return v
         for _ in range(_CHECK_EVERY):
-            step = _RELAXATION * (pull + damping @ (v - dual)) + (1 - _RELAXATION) * v + dual
+            nearest = lapack.dpotrs(cholesky, pull + penalty * (v - dual))[0]
+            step = _RELAXATION * nearest + (1 - _RELAXATION) * v + dual
             v = _project(step, size)
             dual = step - v
     for output in np.flatnonzero(~proved):
@@ -93,7 +114,7 @@ def _nearest_semidefinite(
 def _project(vectors: np.ndarray, size: int) -> np.ndarray:
     """The nearest semidefinite matrix to each column, both in svec form."""
     i, j = pairs(size)
-    weight = np.where(i == j, 1.0, np.sqrt(2.0))
+    weight = _svec_weights(size)
     matrices = np.zeros((vectors.shape[1], size, size))
     matrices[:, j, i] = vectors.T / weight
     values, axes = np.linalg.eigh(matrices)

@@ -1,11 +1,15 @@
-"""Least squares compressed by QR, so that the rows are read once and never held as a matrix."""
+"""Least squares compressed to a triangle, so that the rows are never held as a matrix.
 
-from collections.abc import Sequence
+QR does that for any rows. For many rows the normal equations are three times as fast, and are
+used where their condition number shows that they lose nothing that matters.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import blas, lapack, solve_triangular
 
 from surrogatekit.models.quadratic import term_count, terms
 
@@ -13,34 +17,55 @@ from surrogatekit.models.quadratic import term_count, terms
 _UNDETERMINED = 1e-10
 _RIDGE = 1e-7
 _BLOCK_CELLS = 100_000
+_NORMAL_FROM_ROWS = 2_000
+# Coefficients from normal equations of this condition keep eleven digits.
+_WORST_CONDITION = 1e5
 
 
 @dataclass(frozen=True, eq=False)
 class Compressed:
-    """For each output, |A c - y|^2 = |factor c - target|^2 + floor."""
+    """For each output, |A c - y|^2 = |factor c - target|^2 + floor.
+
+    `gram` is the upper triangle of [A Y]'[A Y], and is kept only if it is well conditioned.
+    """
 
     factor: np.ndarray
     target: np.ndarray
     floor: np.ndarray
+    gram: np.ndarray | None = None
 
     @classmethod
     def from_rows(
         cls, z: np.ndarray, y: np.ndarray, weights: np.ndarray | None, degree: int = 2
     ) -> "Compressed":
         count = term_count(len(z), degree)
-        size = max(_BLOCK_CELLS // (count + len(y)), 16 * count)
-        result = None
-        for start in range(0, z.shape[1], size):
-            block = slice(start, start + size)
-            columns = np.empty((count + len(y), z[:, block].shape[1]))
-            terms(z[:, block], columns[:count], degree)
-            columns[count:] = y[:, block]
-            if weights is not None:
-                columns *= np.sqrt(weights[block])
-            part = cls.from_matrix(columns.T, count)
-            result = part if result is None else cls.merge([result, part])
-        assert result is not None
-        return result
+        width = count + len(y)
+
+        def blocks(size: int) -> Iterator[np.ndarray]:
+            for start in range(0, z.shape[1], size):
+                block = slice(start, start + size)
+                columns = np.empty((width, z[:, block].shape[1]))
+                terms(z[:, block], columns[:count], degree)
+                columns[count:] = y[:, block]
+                if weights is not None:
+                    columns *= np.sqrt(weights[block])
+                yield columns.T
+
+        if z.shape[1] >= max(_NORMAL_FROM_ROWS, 4 * count):
+            gram = np.zeros((width, width), order="F")
+            for matrix in blocks(max(_BLOCK_CELLS // width, 500)):
+                gram = blas.dsyrk(1.0, matrix, 1.0, gram, trans=1, overwrite_c=True)
+            if _is_well_conditioned(gram[:count, :count]):
+                return cls._from_gram(gram, count)
+        parts = (cls.from_matrix(m, count) for m in blocks(max(_BLOCK_CELLS // width, 16 * count)))
+        return reduce(lambda first, second: cls.merge([first, second]), parts)
+
+    @classmethod
+    def _from_gram(cls, gram: np.ndarray, count: int) -> "Compressed":
+        factor = lapack.dpotrf(gram[:count, :count])[0]
+        target = solve_triangular(factor, gram[:count, count:], trans=1, check_finite=False)
+        floor = np.maximum(gram.diagonal()[count:] - (target**2).sum(axis=0), 0)
+        return cls(factor, target, floor, gram)
 
     @classmethod
     def from_matrix(cls, matrix: np.ndarray, count: int, floor: object = 0.0) -> "Compressed":
@@ -58,6 +83,9 @@ class Compressed:
     def merge(cls, parts: Sequence["Compressed"]) -> "Compressed":
         """The problem with the rows of all the parts."""
         count = len(parts[0].factor)
+        grams = [part.gram for part in parts if part.gram is not None]
+        if len(grams) == len(parts):  # Their sum is no worse conditioned than the worst of them.
+            return cls._from_gram(reduce(np.add, grams), count)
         top, floor = parts[0]._square(), sum(part.floor for part in parts)
         for part in parts[1:]:
             # This routine skips the zeros of the two triangles.
@@ -116,6 +144,12 @@ class Compressed:
     def whitening(self) -> np.ndarray:
         """The lower triangle W for which |W t|^2 is the leverage of a point with terms t."""
         return np.ascontiguousarray(lapack.dtrtri(self.factor)[0].T)
+
+
+def _is_well_conditioned(upper: np.ndarray) -> bool:
+    (factor, failed), sizes = lapack.dpotrf(upper), np.abs(upper)
+    norm = (sizes.sum(axis=0) + sizes.sum(axis=1) - sizes.diagonal()).max()
+    return not failed and lapack.dpocon(factor, norm)[0] > 1 / _WORST_CONDITION
 
 
 def orthonormal_terms(

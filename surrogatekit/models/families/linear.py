@@ -9,7 +9,7 @@ from surrogatekit.models.families.least_squares import Compressed
 from surrogatekit.models.families.outcome import Outcome
 from surrogatekit.models.folds import batched, left_out, repeats
 from surrogatekit.models.metrics import error_metrics
-from surrogatekit.models.quadratic import blocks, terms
+from surrogatekit.models.quadratic import blocks, polynomial_values, terms
 from surrogatekit.models.region import Region, find_envelope, leverage, leverage_limit
 from surrogatekit.models.surface import Surface
 from surrogatekit.models.training import Training, obstacles, weaknesses
@@ -30,9 +30,12 @@ class Rows:
         z = training.inputs.scaled(training.x)
         return cls(training, degree, z, training.outputs.scaled(training.y), repeats(z))
 
-    def compressed(self, rows: slice | np.ndarray = slice(None)) -> Compressed:
-        weights = None if self.training.weights is None else self.training.weights[rows]
-        return Compressed.from_rows(self.z[:, rows], self.y[:, rows], weights, self.degree)
+    def compressed(self, rows: np.ndarray | None = None) -> Compressed:
+        z, y, weights = self.z, self.y, self.training.weights
+        if rows is not None:
+            z, y = z.take(rows, axis=1), y.take(rows, axis=1)
+            weights = None if weights is None else weights[rows]
+        return Compressed.from_rows(z, y, weights, self.degree)
 
 
 def fit(training: Training, *, strict: bool) -> Outcome:
@@ -56,11 +59,13 @@ def pass_over_rows(
     """The scaled errors, those of a free fit without the row and its repeats, and the region."""
     z, weights, count = rows.z, rows.training.weights, rows.training.rows
     whitening = exact = problem.regularised().whitening()
-    errors, leverages = np.empty_like(rows.y), np.empty(count)
-    for block in blocks(z):
-        features = terms(z[:, block], degree=rows.degree)
-        np.subtract(coefficients @ features, rows.y[:, block], out=errors[:, block])
-        leverages[block] = leverage(whitening, features)
+    errors = polynomial_values(coefficients, z) - rows.y
+    # With many well-conditioned rows, single precision gives four digits of leverage in half the
+    # time. Leverages are then small, and correct the errors by too little to need more.
+    is_rough = problem.gram is not None and weights is None and count > 20 * len(whitening)
+    rough, points = (a.astype(np.float32) if is_rough else a for a in (whitening, z))
+    parts = (terms(points[:, block], degree=rows.degree) for block in blocks(z))
+    leverages = np.hstack([leverage(rough, part, overwrite=True) for part in parts], dtype=float)
     hat = leverages
     if not (kept := problem.determined).all():
         exact = problem.restricted(kept).whitening()
@@ -81,7 +86,7 @@ def pass_over_rows(
             f"{unchecked} of {count} rows alone determine a coefficient, so the fit passes "
             "through them and cross-validation leaves them out. Add rows."
         )
-    limit = leverage_limit(leverages, hat * sizes)
+    limit = leverage_limit(leverages, hat * sizes) * (1.001 if is_rough else 1)
     region = Region(rows.training.inputs, find_envelope(z), whitening, limit, z.mean(axis=1))
     return errors, without, region
 

@@ -13,6 +13,7 @@ class Outcome:
     """`metrics` go along the surface's outputs. A polynomial finds the region on its way.
 
     `contest` has, for each family that competed, its error over the range and its logarithms.
+    `level_errors` has the error over the range without the levels of each input, by its name.
     """
 
     surface: Surface
@@ -20,3 +21,4 @@ class Outcome:
     notes: list[str]
     region: Region | None = None
     contest: dict[str, tuple[float, list[str]]] = field(default_factory=dict)
+    level_errors: dict[str, float] = field(default_factory=dict)

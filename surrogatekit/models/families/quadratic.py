@@ -9,12 +9,13 @@ from surrogatekit.models.families.least_squares import Compressed
 from surrogatekit.models.families.outcome import Outcome
 from surrogatekit.models.folds import dealt
 from surrogatekit.models.metrics import ratio, rms
-from surrogatekit.models.quadratic import blocks, term_count, terms
+from surrogatekit.models.quadratic import polynomial_values, term_count
 from surrogatekit.models.training import Training
 
 SIGNS = {"free": 0, "convex": 1, "concave": -1}
 
-# Relative duality gaps. A fold's refit only has to give an error to a few digits.
+# Relative duality gaps. A fold's refit only has to give an error to a few digits, and what the
+# gap leaves averages out over the rows.
 _GAP, _FOLD_GAP = 1e-15, 1e-8
 
 
@@ -41,7 +42,8 @@ def fit(training: Training, signs: np.ndarray, *, cross_validate: bool, strict: 
     outcome = linear.outcome(rows, coefficients, errors, without, region, notes)
     if bound.any():
         outputs, metrics = training.outputs, outcome.metrics
-        extra = metrics["rmse_train"] - rms(outputs.physical(_values(free, rows.z)) - training.y)
+        unconstrained = outputs.physical(polynomial_values(free, rows.z))
+        extra = metrics["rmse_train"] - rms(unconstrained - training.y)
         metrics["curvature_cost"] = np.where(bound, ratio(extra, outputs.upper - outputs.lower), 0)
         metrics["cv_folds"][bound] = len(folds)
     return outcome
@@ -74,16 +76,13 @@ def _refitted(
 ) -> np.ndarray:
     """The constrained outputs at each fold's rows, as fitted to the other folds."""
     values = np.empty((np.count_nonzero(signs), rows.training.rows))
+    gap = min(_FOLD_GAP * rows.training.rows, 1e-4)
     for index, fold in enumerate(folds):
         others = Compressed.merge(parts[:index] + parts[index + 1 :])
         try:
-            coefficients = _constrained(rows.training, others, signs, _FOLD_GAP)
+            coefficients = _constrained(rows.training, others, signs, gap)
         except InputError:
             notes.append("There are too few rows to cross-validate the constrained fit. Add rows.")
             return np.full_like(values, np.nan)
-        values[:, fold] = _values(coefficients, rows.z[:, fold])
+        values[:, fold] = polynomial_values(coefficients, rows.z.take(fold, axis=1))
     return values
-
-
-def _values(coefficients: np.ndarray, z: np.ndarray) -> np.ndarray:
-    return np.hstack([coefficients @ terms(z[:, block]) for block in blocks(z)])

@@ -22,7 +22,12 @@ _COMMON = {"print_time": False, "show_eval_warnings": False, "error_on_fail": Fa
 
 
 def uno(model: Model, options: Options, time_limit: float) -> Answer:
-    ours = {"preset": "filtersqp", "max_iterations": _ITERATIONS, "time_limit": time_limit}
+    ours = {
+        "preset": "filtersqp",
+        "max_iterations": _ITERATIONS,
+        "time_limit": time_limit,
+        "logger": "SILENT",  # It prints past Python, onto the terminal if it is not isolated.
+    }
     return _solve("uno", model, {"uno": {**ours, **options}})
 
 

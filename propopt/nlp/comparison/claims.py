@@ -6,6 +6,7 @@ import re
 
 from propopt.nlp.problem.result import Result
 
+RESTARTED = "; restarted: "
 # A claim is in the solver's own words, a plug-in's too, so it is read as a person would read it.
 _SUCCESS = re.compile(
     r"\b(success\w*|succeeded|solved|optimal|optimum|converged|convergence|acceptable|ok|satisfied"
@@ -19,8 +20,7 @@ def claims_success(claim: str) -> bool:
     return bool(_SUCCESS.search(words)) and not _FAILURE.search(words)
 
 
-def has_false_claim(result: Result) -> bool:
-    """A restart may have mended it, but whoever runs that solver alone gets no restart."""
-    attempts = result.claim.split("; restarted: ")
-    rejected = attempts[:-1] if result.status == "optimal" else attempts
-    return any(map(claims_success, rejected))
+def has_rejected_claim(result: Result) -> bool:
+    """In any attempt. A solver is restarted only after the check has rejected its point."""
+    attempts = result.claim.split(RESTARTED)
+    return any(map(claims_success, attempts[:-1] if result.status == "optimal" else attempts))

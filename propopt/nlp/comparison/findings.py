@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from propopt.nlp.comparison.claims import has_false_claim
+from propopt.nlp.comparison.claims import has_rejected_claim
 from propopt.nlp.comparison.profiles import performance_profiles
 from propopt.nlp.problem.instance import Instance
 from propopt.nlp.problem.kernel import Floats, Mask
@@ -203,9 +203,9 @@ class Crosscheck:
         return "minimize" if self._sense > 0 else "maximize"
 
     @property
-    def _false_claims(self) -> Mask:
+    def _rejected_claims(self) -> Mask:
         """With simulators a solver's claim is about one step, and not about the problem."""
-        claims = [list(map(has_false_claim, row)) for row in self.results.values()]
+        claims = [list(map(has_rejected_claim, row)) for row in self.results.values()]
         return np.array(claims) & (not self._simulated)
 
     @property

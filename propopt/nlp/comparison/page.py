@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from propopt.nlp.comparison.claims import RESTARTED
 from propopt.nlp.comparison.findings import MEANINGS
 from propopt.nlp.comparison.profiles import counted, drawn
 from surrogatekit.common.errors import quoted
@@ -15,7 +16,7 @@ from surrogatekit.common.errors import quoted
 if TYPE_CHECKING:
     import xarray as xr
 
-STANDINGS = ("solver", "verified", "at best", "false claims", "fastest on", "median s")
+STANDINGS = ("solver", "verified", "at best", "false claims", "mended", "fastest on", "median s")
 _MOST_LISTED = 200
 _BEST_FIRST = ("optimal", "feasible", "infeasible", "failed", "unavailable")
 
@@ -39,6 +40,7 @@ def standings(dataset: xr.Dataset) -> list[tuple[str, ...]]:
             f"{own['verified'].item()}/{total}",
             f"{own['verified_at_best'].item()}/{total}",
             str(own["false_claims"].item()),
+            str(own["mended_claims"].item()),
             str(fastest[place]),
             f"{own['median_seconds'].item():.3g}",
         )
@@ -51,7 +53,7 @@ def notes(dataset: xr.Dataset) -> list[str]:
     problems, lines = dataset["problem"].values, []
     for verdict in ("different-optima", "unconfirmed", "infeasible", "failure"):
         if (named := problems[dataset["verdict"].values == verdict]).size:
-            lines.append(f"{verdict} ({MEANINGS[verdict]}): {quoted(named)}.")
+            lines.append(f"On {quoted(named)}, {MEANINGS[verdict]}.")
     for solver in dataset["solver"].values:
         own = dataset.sel(solver=solver)
         if (absent := own["status"].values == "unavailable").any():
@@ -79,6 +81,7 @@ def html(dataset: xr.Dataset) -> str:
         notes=notes(dataset),
         figures={name: base64.b64encode(svg).decode() for name, svg in figures.items()},
         false_claims=_listed(dataset, false),
+        mended_claims=_listed(dataset, dataset["mended_claim"].values == 1),
         other_misses=_listed(dataset, unverified & ~false),
         versions=dict(zip(dataset["solver"].values, dataset["version"].values, strict=True)),
         problems=[_problem(dataset.isel(problem=row)) for row in range(dataset.sizes["problem"])],
@@ -86,15 +89,13 @@ def html(dataset: xr.Dataset) -> str:
 
 
 def _listed(dataset: xr.Dataset, chosen: np.ndarray) -> dict[str, Any]:
-    places = np.argwhere(chosen)
-    columns = {name: dataset[name].values for name in ("status", "claim", "message")}
-    rows = [
-        {name: values[problem, solver, start] for name, values in columns.items()}
-        | {"problem": dataset["problem"].values[problem], "start": start}
-        | {"solver": dataset["solver"].values[solver]}
-        for problem, solver, start in places[:_MOST_LISTED]
-    ]
-    return {"rows": rows, "count": len(places)}
+    rows = []
+    for problem, solver, start in np.argwhere(chosen)[:_MOST_LISTED]:
+        run = dataset.isel(problem=problem, solver=solver, start=start)
+        row = {name: run[name].item() for name in (*dataset["status"].dims, "status", "message")}
+        said = dict.fromkeys(run["claim"].item().split(RESTARTED))
+        rows.append(row | {"claim": "; ".join(said)})
+    return {"rows": rows, "count": int(chosen.sum())}
 
 
 def _problem(own: xr.Dataset) -> dict[str, Any]:

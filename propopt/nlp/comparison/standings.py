@@ -75,10 +75,12 @@ def _runs(checks: list[Crosscheck]) -> dict[str, Any]:
         name: (_RUN, np.array([check._table(name) for check in checks]), described(*about))
         for name, about in PER_RUN.items()
     }
-    false = [check._false_claims for check in checks]
+    rejected = np.array([check._rejected_claims for check in checks])
+    verified = runs["status"][1] == "optimal"
     for name, flags, meaning in (
         ("at_best", [c._at_best for c in checks], "1 if verified at the best objective found"),
-        ("false_claim", false, "1 if the solver claimed success at a point that was not verified"),
+        ("false_claim", rejected & ~verified, "1 if success was claimed, and never verified"),
+        ("mended_claim", rejected & verified, "1 if a claim was rejected, and a restart verified"),
     ):
         runs[name] = _RUN, np.array(flags, dtype=np.int32), described(meaning, "1")
     return runs
@@ -110,7 +112,11 @@ def _solvers(runs: dict[str, Any]) -> dict[str, Any]:
     counts = {
         "verified": (status == "optimal", "runs verified optimal"),
         "verified_at_best": (runs["at_best"][1], "runs verified at the best objective found"),
-        "false_claims": (runs["false_claim"][1], "runs with a claim of success that was rejected"),
+        "false_claims": (
+            runs["false_claim"][1],
+            "runs that claimed success, and were not verified",
+        ),
+        "mended_claims": (runs["mended_claim"][1], "runs verified only after a rejected claim"),
     }
     medians = [np.median(times) if times.size else np.nan for times in ran]
     return {

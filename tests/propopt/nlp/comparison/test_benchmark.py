@@ -85,10 +85,11 @@ def test_claims_are_read_in_the_solvers_own_words(claim, expected):
     assert claims_success(claim) is expected
 
 
-def test_a_false_claim_counts_though_a_restart_mends_it(build):
+def test_a_claim_that_a_restart_mends_is_counted_apart(build):
     saddle = build("x1 * x2", [0, 0], lower=-1, upper=1)
     found = nlp.benchmark({"saddle": saddle}, "scipy-slsqp").dataset
-    assert (found.status.item(), found.false_claims.item()) == ("optimal", 1)
+    assert (found.status.item(), found.false_claims.item()) == ("optimal", 0)
+    assert found.mended_claims.item() == 1
 
 
 def test_an_interrupted_benchmark_resumes_and_an_edit_is_solved_again(problems, tmp_path):

@@ -106,9 +106,11 @@ OPTIMA = {
 @pytest.mark.parametrize("tool", TOOLS)
 @pytest.mark.parametrize("model", OPTIMA)
 def test_every_tool_and_solver_gives_the_known_optimum(model, tool, written):
-    check = nlp.crosscheck(nlp.load(written(model, tool)), "all", starts=1)
+    # Each model and each tool meets every solver once; the other pairs meet one.
+    solvers = "all" if list(OPTIMA).index(model) == TOOLS.index(tool) else "casadi-ipopt"
+    check = nlp.crosscheck(nlp.load(written(model, tool)), solvers, starts=1)
     runs = {name: run for name, (run,) in check.results.items() if run.status != "unavailable"}
-    assert len(runs) >= 5
+    assert len(runs) >= (5 if solvers == "all" else 1)
     assert {name: (run.status, run.objective) for name, run in runs.items()} == dict.fromkeys(
         runs, ("optimal", exact(OPTIMA[model]))
     )

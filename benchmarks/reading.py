@@ -16,7 +16,7 @@ _TARGET = 1.5
 
 
 def clean_csv() -> dict[str, Any]:
-    """Three kinds of file. The headline is the one on which we do worst."""
+    """Four kinds of file. The headline is the one on which we do worst."""
     rng = np.random.default_rng(0)
     numbers = rng.normal(size=(_ROWS, 6)) * [1, 10, 1e3, 1e5, 1e-3, 1]
     full = pd.DataFrame(numbers, columns=["T [K]", "p [bar]", "P [kW]", "a", "b", "c"])
@@ -25,7 +25,8 @@ def clean_csv() -> dict[str, Any]:
     frames = {
         "6 columns of 17 digits": full,
         "3 columns of 2 decimals": short,
-        "those 3 and one of text": short.assign(phase=phases),
+        "those 3 and one of a few words": short.assign(phase=phases),
+        "those 3 and a name for each row": short.assign(run=[f"R{i}" for i in range(_ROWS)]),
     }
     times, is_exact = {}, True
     with tempfile.TemporaryDirectory() as folder:

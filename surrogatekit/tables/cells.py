@@ -126,6 +126,7 @@ class Converter:
         words = [cell for cell in present if not is_number(cell) or cell.endswith("%")]
         if words or (not present and self._failures(index)):
             self.percent.discard(index)
+            words = [cell for cell in words if not is_number(cell)] or words[:1]
             if words and 2 * len(words) <= len(present):
                 self.notes.append(
                     f"{self._cells.locate(index, name, words[0])} is not a number, so the whole "

@@ -139,6 +139,11 @@ def test_a_flawed_first_row_is_named_and_not_taken_for_a_header(read, cell):
         assert read(CLEAN.replace("900.5", cell))["power"] == EXPECTED["power"]
 
 
+def test_a_word_among_percentages_is_named(read):
+    with pytest.warns(sk.SurrogateWarning, match='line 3: "high"'):
+        read("x,load\n1,20 %\n2,high\n3,60 %\n")
+
+
 def test_a_short_row_is_reported(read):
     with pytest.warns(sk.SurrogateWarning, match="line 4 had fewer than 3 cells"):
         np.testing.assert_equal(

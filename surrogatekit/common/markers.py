@@ -54,8 +54,9 @@ def _stands_apart(marker: float, others: np.ndarray, column: np.ndarray) -> bool
         if marker <= -99:
             return True
         # The one negative value may be the first level of a sweep, as in -1, 0, 1, 2.
-        is_level = gap <= others[1] - others[0] and (column[0] == marker or others[0] == 0)
-        return not is_level and (marker != -1 or others[0] > 0)
+        step = others[1] - others[0]
+        is_level = abs(gap - step) < 0.01 * step or (gap < step and column[0] == marker)
+        return bool(not is_level and (others[0] > 0 or (marker != -1 and gap > step)))
     if marker >= 1e6 and others[0] > 0 and marker < 1e3 * others[-1]:
         return False  # Reynolds numbers and pressures go up by decades.
     return bool(gap > _FAR * (others[-1] - others[0]) and gap > 0.2 * abs(marker))

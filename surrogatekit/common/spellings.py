@@ -38,6 +38,8 @@ EXACT = _each(
         "R": "degR",
         "Nl NL": "millinormal_cubic_meter",
         "kp": "kgf",
+        "kgK kgC": "kg K",
+        **{f"{head}K": f"{head} K" for head in ("g", "mol", "kmol", "cm")},
     }
 )
 # No prefix can be mistaken in these, as it can in mW and MW.
@@ -113,9 +115,7 @@ ANY_CASE = _each(
 # Units that are run together. A power belongs to the last: Wm-2 is W/m2.
 RUN_TOGETHER = {
     **{f"{head}m": (head, "m") for head in ("N", "kN", "MN", "mN", "daN", "W", "kW", "kg")},
-    **{f"{head}K": (head, "K") for head in ("kg", "g", "mol", "kmol", "cm")},
     **{f"{head}s": (head, "s") for head in ("N", "kN", "Pa", "mPa", "Nm")},
-    **{f"{head}C": (head, "K") for head in ("kg",)},
     **{f"{head}h": (head, "h") for head in ("N", "kN", "daN", "hp")},
     **{f"{head}kg": (head, "kg") for head in ("J", "kJ", "MJ")},
     **{f"ft{tail}": ("ft", tail) for tail in ("lb", "lbf", "lbs")},
@@ -135,6 +135,7 @@ SECOND_READINGS = {
     "H": ("henry", "h"),
     "U": ("enzyme_unit", "revolution"),
     "mK": ("mK", "m K"),
+    "kg_per_square_cm": ("kg/cm2", "kgf/cm2"),
 }
 # Where two of these fit and give different numbers, the user has to choose.
 RIVAL_READINGS = {
@@ -154,7 +155,7 @@ RIVAL_READINGS = {
 PHRASES = (
     (r"\bN\.?m\^?3|\bNm\*\*3|\bm3\(?[nN]\)?(?![\w(])", "normal_cubic_meter"),
     (r"\b(?:Sm\^?3|scm\b)", "standard_cubic_meter"),
-    (r"^[kK]g/cm\^?2$", "kgf/cm2"),
+    (r"^[kK]g/cm\^?2$", "kg_per_square_cm"),
     (r"\b(mm|cm|in)[ .]+(Hg|H2O)\b", r"\1\2"),
     (r"(?<![\w/.*])(m|km|kg)s\^?-([12])", r"\1 s-\2"),
     (r"\bn\.? ?mi(?:les?)?\b|\bnautical miles?\b", "nmi"),

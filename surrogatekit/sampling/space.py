@@ -108,7 +108,8 @@ def entry_from_text(name: str, text: str) -> tuple[Any, ...]:
 
 def _axis(name: str, entry: Any) -> Axis:
     try:
-        first, *words = [entry] if isinstance(entry, Set | range) else entry
+        parts: list[Any] = [entry] if isinstance(entry, Set | range) else list(entry)
+        first, *words = parts
         has_levels = isinstance(first, Set) or np.ndim(first) == 1
         numbers = [float(number) for number in (first if has_levels else (first, words.pop(0)))]
         is_log = bool(words) and words[-1] == LOG and not has_levels

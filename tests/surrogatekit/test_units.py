@@ -62,6 +62,8 @@ from surrogatekit.storage.udunits import to_udunits
         ("lb", "N", c.lbf),
         ("lb/hr/lb", "kg/(N s)", 1 / c.g / 3600),
         ("kg/cm2", "Pa", 1e4 * c.g),
+        ("kg/cm2", "kg/m2", 1e4),
+        ("J kgK-1", "J/kg/K", 1),
         ("g", "m/s2", c.g),
         ("in Hg", "Pa", 13595.1 * c.g * c.inch),
         ("MMBtu/h", "Btu/h", 1e6),

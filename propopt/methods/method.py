@@ -74,7 +74,8 @@ class Method(ABC):
     def begin(self, flight: Flight, suggested: Solution | None) -> Solution:
         """From what the built-in physics suggests."""
         assert suggested is not None
-        if not suggested.feasible.all():
+        # That the built-in engine misses a limit says nothing about a supplied one.
+        if not (suggested.feasible.all() or flight.plant.supplied):
             return self.solve(flight, suggested.x, elastic=True)
         return self.holding_or_least(flight, suggested.x, near=not flight.plant.supplied)
 

@@ -57,6 +57,8 @@ class Refined(Method):
         self._reserve = KEPT_FOR_VALIDATION * self.simulators.calls_for(len(plant.case.mission))
         if plant.case.study.max_calls:  # so that the first points cannot use it all
             self.group = len(plant.case.mission)
+        elif plant.supplied:  # far from its optimum, each point needs steps of its own
+            self.group = 1
 
     @property
     def is_spent(self) -> bool:
@@ -175,7 +177,8 @@ class Refined(Method):
             )
             floors = [self.plant.typical(name) / 100 for name in interface.outputs]
             relative = np.array([m.noise for m in models]) / np.maximum(np.abs(outputs), floors)
-            noise = np.maximum(noise, relative.max(axis=1))
+            if component.is_dear:
+                noise = np.maximum(noise, relative.max(axis=1))
         return y, np.hstack(parameters), noise
 
     def _note_rounds(self, flight: Flight, calls: int) -> None:

@@ -1,9 +1,11 @@
 """Starts for every method: the optima of a coarse copy of the built-in physics."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from propopt.case.engine import Limits
 from propopt.methods.direct import Direct
 from propopt.methods.optimum import Solution
 from propopt.methods.workspace import Workspace
@@ -18,6 +20,8 @@ _RESCUES = 3  # more guesses for a point that none has made feasible, as a multi
 _FIRST_SHARES = 0.5, 0.9, 0.4, 0.5
 _MIDDLE_SHARES = 0.6, 0.5, 0.3, 0.5
 _TIE = 1e-8  # goes to the earlier solution, so that rounding does not pick the answer
+# Flight points are alike within these differences; that of power is in its logarithm.
+_ALIKE = {"required_power": 0.1, "altitude": 1000.0, "mach": 0.1, "isa_deviation": 15.0}
 # What counts as a long step, where a share of the value itself would make no sense.
 _ABSOLUTE_SPANS = {"K": 200.0, "V": 0.15, "degree": 25.0}
 
@@ -54,6 +58,21 @@ class Starts:
 
     def optima(self, flight: Flight, size: float | None = None) -> list[Solution]:
         """The best that was found, and then what each search reached."""
+        if "stack" not in self._plant.supplied:
+            return self._optima(flight, size)
+        # The case's temperatures suit the supplied stack. The built-in one would be all but shut
+        # down in a cool one's, so it runs in its own, and its state is then moved.
+        usual, inlet = Limits(), "stack_inlet_temperature"
+        low = np.minimum(flight.lower[inlet], usual.min_stack_inlet_temperature)
+        high = np.maximum(flight.upper[inlet], usual.max_stack_inlet_temperature)
+        moved = []
+        for found in self._optima(flight.between(inlet, low, high), size):
+            x = flight.clip(found.x)
+            outlet = x["stack_outlet_temperature"] + x[inlet] - found.x[inlet]
+            moved.append(replace(found, x=x | {"stack_outlet_temperature": outlet}))
+        return moved
+
+    def _optima(self, flight: Flight, size: float | None) -> list[Solution]:
         physics, study = self._physics(size), self._study
         numbers = [
             stacked(part, part).tobytes() for part in (flight.data, flight.lower, flight.upper)
@@ -61,7 +80,7 @@ class Starts:
         key = Starts, physics.key, digest(numbers, flight.battery, study.starts, study.seed)
         if flight.battery is None:
             return self._workspace.keep(key, lambda: self._each_point(physics, flight))
-        idle = self.optima(flight.apart(), size)[0]
+        idle = self._optima(flight.apart(), size)[0]
         return self._workspace.keep(key, lambda: self._with_battery(physics, flight, idle))
 
     def others(self, flight: Flight) -> Iterator[Columns]:
@@ -75,6 +94,18 @@ class Starts:
         return Direct(self._plant, self._workspace, coarse=True, size=size or self._plant.sizes[0])
 
     def _each_point(self, physics: Direct, flight: Flight) -> list[Solution]:
+        """Points that are much like an earlier one only follow its optimum."""
+        leaders = _leaders(flight)
+        rows, followed = np.unique(leaders, return_inverse=True)
+        found = [one[followed] for one in self._from_guesses(physics, flight[rows])]
+        if (others := np.setdiff1d(np.arange(len(flight)), rows)).size:
+            moved = physics.solve(flight[others], found[0][others].x, elastic=True, near=True)
+            if (lost := np.flatnonzero(~moved.feasible & found[0].feasible[others])).size:
+                moved = moved.replacing(lost, self._from_guesses(physics, flight[others[lost]])[0])
+            found = [one.replacing(others, moved) for one in found]
+        return found
+
+    def _from_guesses(self, physics: Direct, flight: Flight) -> list[Solution]:
         def search(part: Flight, shares: Array) -> Solution:
             return physics.solve(part, physics.guess(part, shares), elastic=True)
 
@@ -100,6 +131,22 @@ class Starts:
             starts.append(moved.replacing(lost, idle[lost]).x)
         found = [physics.solve(flight, x, elastic=True) for x in starts]
         return [_best_of(flight, found), *found]
+
+
+def _leaders(flight: Flight) -> np.ndarray:
+    """For each point, the first that is much like it."""
+    data = flight.data | {
+        "required_power": np.log(flight.data["required_power"] + flight.likely_surplus)
+    }
+    places = stacked(data, _ALIKE) / list(_ALIKE.values())
+    leaders, heads = np.arange(len(flight)), [0]
+    for row in range(1, len(flight)):
+        gaps = np.abs(places[heads] - places[row]).max(axis=1)
+        if gaps.min() < 1:
+            leaders[row] = heads[gaps.argmin()]
+        else:
+            heads.append(row)
+    return leaders
 
 
 def _best_of(flight: Flight, found: list[Solution]) -> Solution:

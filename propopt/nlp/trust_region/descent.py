@@ -83,6 +83,8 @@ class Descent:
         failures = 0
         for _ in range(prober.settings.rounds * (10 + widest) // 10):
             view = self._survey()
+            while layout.widen(view.iterate.x, view.hidden):
+                view = self._survey()
             if self._measures_noise(view):
                 view = self._survey()
             closing = prober.runs.left <= _CLOSING_ROUNDS * len(layout.uses)
@@ -159,14 +161,14 @@ class Descent:
             or (step.is_negligible and (holds or step.penalty or step.lengths.max() < _CLOSE))
         ):
             return "step"
-        radius = proof.proving_radius(step, self._radius)
+        radius = proof.proving_radius(step)
         if not self._proven:
             rival = proof.find_rival(step, self.stepper, radius, self._penalties[0], prober.random)
             if rival is not None:
-                if proof.settle_doubt(rival, prober):
-                    self._radius = np.maximum(self._radius, rival.lengths / 2)
+                if proof.settle_doubt(*rival, prober):
+                    self._radius = np.maximum(self._radius, rival.step.lengths / 2)
                     return "again"
-                self._latest = rival  # No run can tell more than the step itself.
+                self._latest = rival.step  # No run can tell more than the step itself.
                 return "step"
             if proof.average_noise(step, prober):
                 return "again"
@@ -211,8 +213,13 @@ class Descent:
                 if not (step.penalty or acceptance.gains(step, trial)):
                     self._filter.append(view.iterate)
                 self.iterate = trial
-        self._radius = acceptance.next_radius(step, trial, accepted, self._radius)
-        self._radius = np.maximum(self._radius, view.settings.shortest_step / 100)
+        radius = acceptance.next_radius(step, trial, accepted, self._radius)
+        poor = (radius < np.minimum(self._radius, view.settings.doubtful_radius)) & (
+            step.lengths > 0
+        )
+        self._radius = np.maximum(radius, view.settings.shortest_step / 100)
+        if not (self._proven or accepted or isinstance(trial, Failed)):
+            proof.improve_models(step, self.prober, poor, self._radius)
         violation = float(view.violations(self.iterate.g).max(initial=0.0))
         objective = (view.layout.problem._direction or 1) * self.iterate.f
         self.watch(Round(objective, violation, error, self._radius.max(), self.prober.runs.calls))

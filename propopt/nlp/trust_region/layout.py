@@ -24,6 +24,7 @@ from propopt.nlp.trust_region.archive import Archive
 
 # A block is differentiated once, however many problems include it.
 _LIFTED: WeakKeyDictionary[Wiring, tuple[Kernel, Kernel]] = WeakKeyDictionary()
+_MOST_STRETCH = 1e5
 _LOOSE = 100  # Bounds this many magnitudes apart say nothing of the distances that matter.
 
 
@@ -74,6 +75,7 @@ class Layout:
         movable = np.append(self.data.free, np.ones(self.outputs))
         self.uses = list(self._uses(archive_of, self._pattern @ movable > 0))
         self.levels = self._levels()
+        self._stretch = np.ones(self.data.start.size)
 
     def refreshed(self) -> Layout:
         """With the problem's present bounds and parameters."""
@@ -114,8 +116,14 @@ class Layout:
         typical = np.where(typical > 0, typical, 1.0)
         narrow = data.free & (width <= _LOOSE * np.maximum(typical, 1.0))
         guess = np.where(narrow, np.maximum(typical, width / 4), typical)
-        least = np.where(np.isnan(data.x_scale), guess, data.x_scale)
+        least = np.where(np.isnan(data.x_scale), guess * self._stretch, data.x_scale)
         return np.minimum(width, np.maximum(np.abs(x), least))
+
+    def widen(self, x: Floats, hidden: Mask) -> bool:
+        """A start such as 1e-4 may only avoid a zero, and as a scale would hide its variable."""
+        before = self.x_scale(x)
+        self._stretch[hidden & (self._stretch < _MOST_STRETCH)] *= 10
+        return bool((self.x_scale(x) > before).any())
 
     def frame(self, x: Floats, y: Floats, y_scale: Floats) -> Frame:
         """An input's range is what it takes on the way to two points inside the bounds."""

@@ -79,6 +79,12 @@ class LocalModel:
         return slopes
 
     @property
+    def effects(self) -> Floats:
+        """How much each input alone moves each output over its scale."""
+        count, sizes = self.scale.size, np.abs(self.coefficients)
+        return np.maximum(sizes[:, :count], sizes[:, count:][:, np.equal(*pairs(count))])
+
+    @property
     def hessians(self) -> Floats:
         """Of each output."""
         places, count = np.flatnonzero(self.moving), self.scale.size
@@ -96,9 +102,9 @@ class LocalModel:
     def blur(self) -> Floats:
         return np.array([belief.blur for belief in self.beliefs])
 
-    def slope_errors(self, random: np.random.Generator) -> Floats:
-        """One draw of what the runs leave open in the slopes of each output."""
-        count = self.scale.size
+    def errors(self, random: np.random.Generator, curvature: bool) -> Floats:
+        """One draw of what the runs leave open in the slopes, or in all coefficients."""
+        count = self.coefficients.shape[1] if curvature else self.scale.size
         if not count:
             return np.zeros((self.outputs.size, 0))
         variances, axes = np.linalg.eigh([b.covariance[:count, :count] for b in self.beliefs])
@@ -108,7 +114,7 @@ class LocalModel:
 
     def tilted(self, errors: Floats) -> LocalModel:
         coefficients = self.coefficients.copy()
-        coefficients[:, : self.scale.size] += errors
+        coefficients[:, : errors.shape[1]] += errors
         return replace(self, coefficients=coefficients)
 
 
@@ -141,8 +147,10 @@ def fit(inputs: Floats, outputs: Floats, moving: Mask, scale: Floats, noise: Flo
                 left = max(1 - trial.share**2 * np.sum(explained[:, -1] ** 2), 0.0)
                 spreads = noise[output], noise[output] * np.sqrt(left)
                 beliefs[output] = Belief(amplitudes[k], trial.reach, *spreads, explained[:, :-1])
-    # Capped by what the runs show, or a wild fit would make any violation look small.
-    seen = 20 * np.maximum(np.abs(values), np.ptp(outputs, axis=0))
+    # Capped by what the nearest runs show, or a wild fit would make any violation look small.
+    nearest = slice(-scale.size - 2, None)
+    secants = np.abs(changes[nearest]) / np.sqrt(squares[order][nearest, None])
+    seen = np.maximum(100 * secants.max(axis=0, initial=0.0), np.abs(values))
     variation = np.minimum(np.abs(coefficients).max(axis=1, initial=0.0), seen)
     return LocalModel(inputs[0], values, moving, scale, coefficients, tuple(beliefs), variation)
 

@@ -147,7 +147,7 @@ class Prober:
             missing = [one for one, run in runs if not self.layout.uses[one[0]].archive.good[run]]
 
     def most_telling(
-        self, view: View, k: int, output: int, way: Floats, least: float
+        self, view: View, k: int, output: int, way: Floats, least: float, bent: bool = False
     ) -> list[Floats]:
         """The offsets whose runs say most about an output's slope along `way`, or for a cheap
         simulator about all its slopes. Noise pushes them out, and curvature draws them in."""
@@ -159,12 +159,14 @@ class Prober:
         choices = np.multiply.outer(np.append(distances, -distances), ways).reshape(-1, count)
         choices = self.reachable(view, k, choices)
         design, covariance = features(choices), belief.covariance.copy()
-        slopes = ways[1:] if cheap else ways[:1]
+        slopes = np.pad(ways[1:] if cheap else ways[:1], ((0, 0), (0, design.shape[1] - count)))
+        if bent:
+            slopes = features(way[None])
         picked = []
         for _ in range(count if cheap else 1):
             shared = covariance @ design.T
             variances = np.sum(design.T * shared, axis=0) + belief.remainder(choices) + 1e-300
-            gains = np.sum((slopes @ shared[:count]) ** 2, axis=0) / variances
+            gains = np.sum((slopes @ shared) ** 2, axis=0) / variances
             if not gains.any():
                 break
             best = int(gains.argmax())

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from propopt.nlp.problem.kernel import Floats
-from propopt.nlp.trust_region.models import LocalModel
+from propopt.nlp.problem.kernel import Floats, Mask
+from propopt.nlp.trust_region.models import features
 from propopt.nlp.trust_region.probing import Prober
 from propopt.nlp.trust_region.stepping import Step, Stepper
 from propopt.nlp.trust_region.view import View
@@ -21,57 +22,80 @@ _POLL = 0.03  # How far along a wall it is tried.
 EDGE_WIDTH = 2e-3  # An edge is named to this share of its input's scale, or better.
 
 
-def proving_radius(step: Step, radius: Floats) -> Floats:
+class Rival(NamedTuple):
+    step: Step
+    bent: bool  # Whether it needed a wrong curvature.
+
+
+def proving_radius(step: Step) -> Floats:
     """Noise hides the gain of a short step, so it takes a wider region."""
     settings = step.view.settings
     blur = np.sqrt(step.noise / (settings.accuracy * step.view.variation))
     least = min(settings.proving_radius * max(blur, 1.0), settings.first_radius)
-    return np.full(radius.size, least)
-
-
-def challenges(step: Step, random: np.random.Generator) -> Iterator[list[LocalModel]]:
-    """The models, with slopes as wrong as the runs allow: one way, the opposite, and another."""
-    view = step.view
-    for signs in ((1, -1), (1,)):
-        errors = [view.settings.doubt * model.slope_errors(random) for model in view.models]
-        for sign in signs:
-            yield [m.tilted(sign * e) for m, e in zip(view.models, errors, strict=True)]
+    return np.full(len(step.models), least)
 
 
 def find_rival(
     step: Step, stepper: Stepper, radius: Floats, penalty: float, random: np.random.Generator
-) -> Step | None:
-    """A step that would gain, if the slopes were wrong by no more than they may be."""
-    for tilted in challenges(step, random):
-        for elastic in (True,) if step.penalty else (False, True):
-            rival = stepper.step(step.view, radius, 0.0, penalty, elastic=elastic, tilted=tilted)
-            if rival is not None:
-                break
-        if rival is not None and not rival.is_negligible:
-            return rival
+) -> Rival | None:
+    """A step that would gain, if the models were wrong by no more than they may be.
+
+    The slopes are tilted one way and the opposite. Then the curvature errs too, for a saddle.
+    """
+    view = step.view
+    for bent, signs in ((False, (1, -1)), (True, (1,))):
+        errors = [view.settings.doubt * model.errors(random, bent) for model in view.models]
+        for sign in signs:
+            tilted = [m.tilted(sign * e) for m, e in zip(view.models, errors, strict=True)]
+            for elastic in (True,) if step.penalty else (False, True):
+                rival = stepper.step(view, radius, 0.0, penalty, elastic=elastic, tilted=tilted)
+                if rival is not None:
+                    break
+            if rival is not None and not rival.is_negligible:
+                return Rival(rival, bent)
     return None
 
 
-def settle_doubt(rival: Step, prober: Prober) -> bool:
-    """Run the simulators whose slopes decide between the rival and the iterate, if any can be."""
+def settle_doubt(rival: Step, bent: bool, prober: Prober) -> bool:
+    """Run the simulators whose models decide between the rival and the iterate, if any can be."""
     view = rival.view
     doubts, outputs = np.zeros(len(view.models)), np.zeros(len(view.models), dtype=int)
     for k, (use, model) in enumerate(zip(view.layout.uses, view.models, strict=True)):
         way = rival.modelled[0][k]
-        slopes = slice(way.size)
-        variances = [way @ belief.covariance[slopes, slopes] @ way for belief in model.beliefs]
+        weights = features(way) if bent else way
+        used = slice(weights.size)
+        variances = [weights @ belief.covariance[used, used] @ weights for belief in model.beliefs]
         each = np.abs(rival.worth[use.outputs]) * np.sqrt(np.maximum(variances, 0))
         doubts[k], outputs[k] = each.sum(), each.argmax()
     cheap = np.array([use.simulator.name in view.settings.cheap for use in view.layout.uses])
     least = np.where(cheap, 0.0, _LEAST_SHARE * doubts.max())
-    wanted = []
-    for k in np.flatnonzero(
-        doubts > np.maximum(least, rival.tolerance / 20 / doubts.size)
-    ).tolist():
-        nearest = min(_NEAREST_RUN, max(rival.lengths.max(), view.settings.shortest_step))
-        found = prober.most_telling(view, k, outputs[k], rival.modelled[0][k], nearest)
-        wanted += [(k, offsets) for offsets in found]
+    nearest = min(_NEAREST_RUN, max(rival.lengths.max(), view.settings.shortest_step))
+    wanted = [
+        (k, offsets)
+        for k in np.flatnonzero(
+            doubts > np.maximum(least, rival.tolerance / 20 / doubts.size)
+        ).tolist()
+        for offsets in prober.most_telling(view, k, outputs[k], rival.modelled[0][k], nearest, bent)
+    ]
     return _adds_runs(prober, view, wanted)
+
+
+def improve_models(step: Step, prober: Prober, poor: Mask, radius: Floats) -> None:
+    """Powell's geometry step: a smaller region does not cure a slope that no run has measured."""
+    view, wanted = step.view, []
+    for k in np.flatnonzero(poor).tolist():
+        use, model = view.layout.uses[k], view.models[k]
+        count, worth = model.scale.size, step.worth[use.outputs]
+        parts = [
+            w**2 * b.covariance[:count, :count] for w, b in zip(worth, model.beliefs, strict=True)
+        ]
+        output = int(np.argmax([np.trace(part) for part in parts]))
+        variances, ways = np.linalg.eigh(sum(parts))
+        lost = np.sqrt(np.maximum(variances, 0)) * step.lengths[k]
+        for way in ways.T[lost > view.settings.good_model * max(step.promise, step.tolerance)]:
+            nearest = min(_NEAREST_RUN, radius[k] / 10)
+            wanted += [(k, one) for one in prober.most_telling(view, k, output, way, nearest)]
+    prober.run_near(view, wanted)
 
 
 def average_noise(step: Step, prober: Prober) -> bool:

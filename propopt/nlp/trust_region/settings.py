@@ -23,7 +23,7 @@ class Settings:
     # Of the first runs along each input. It is no round number, so that round outputs mean
     # rounding, and a symmetric function cannot hide between two runs.
     first_probe: float = 0.0473
-    rounds: int = 100  # And as many more for every ten inputs of the widest simulator.
+    rounds: int = 200  # And as many more for every ten inputs of the widest simulator.
 
     # A step is taken if it gives this share of its promise (Eason and Biegler's eta),
     least_gain: float = 0.02
@@ -34,6 +34,8 @@ class Settings:
     # A model that cost this share of what was at stake gets a smaller region, or a larger one.
     poor_model: float = 0.75
     good_model: float = 0.3
+    # A step that fails within this radius has its slopes measured, not only its region halved.
+    doubtful_radius: float = 0.2
 
     # The prices of breaking a constraint by its size, in variations of the objective. The first
     # lets the objective steer the repair; at the last, only the violation counts.

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from propopt.nlp.problem.kernel import Floats, Indices
+from propopt.nlp.problem.kernel import Floats, Indices, Mask
 from propopt.nlp.trust_region import noise
 from propopt.nlp.trust_region.layout import Frame, Layout, Use
 from propopt.nlp.trust_region.models import LocalModel, fit
@@ -18,6 +18,7 @@ from propopt.nlp.trust_region.walls import Wall, walls_between
 from surrogatekit.models.quadratic import term_count
 
 _LATEST_RUNS = 1500  # Searched for neighbours each round, so that long missions cost in proportion.
+_HIDDEN = 2e-3
 _MOST_OWN, _MOST_SHARED, _MOST_FAILURES = 250, 60, 40
 
 
@@ -92,6 +93,17 @@ class View:
         w = self.layout.inputs(self.iterate.x, self.iterate.y)
         pairs = zip(self.layout.uses, self.models, strict=True)
         return np.array([np.abs(m.offsets(w[use.inputs])).max(initial=0.0) for use, m in pairs])
+
+    @property
+    def hidden(self) -> Mask:
+        """The variables whose scale barely moves any simulator that they feed."""
+        effects = np.zeros(self.frame.scale.size)
+        for use, model in zip(self.layout.uses, self.models, strict=True):
+            sizes = np.maximum(model.variation, np.abs(model.outputs) / 10) + 1e-300
+            effects[use.inputs][use.moving] = (model.effects / sizes[:, None]).max(axis=0)
+        feeds = abs(self._slopes[2][:, : self.iterate.x.size])
+        shown = (effects / self.frame.scale) @ feeds * self.frame.x_scale
+        return np.asarray((shown > 0) & (shown < _HIDDEN))
 
     def violations(self, g: Floats) -> Floats:
         return self.layout.data.excess(g) / self.sizes

@@ -171,7 +171,7 @@ def _of_other_families(fitted: Fitted) -> dict[str, xr.Variable]:
 
 def stacked(fitted: Fitted, key: str) -> np.ndarray:
     """One array of every output's basis, with points before inputs; zeros where it has none."""
-    own = [s.basis and np.transpose(getattr(s.basis, key)) for s in fitted.each]
+    own = [np.transpose(getattr(s.basis, key)) if s.basis else None for s in fitted.each]
     zeros = np.zeros(next(values.shape for values in own if values is not None))
     return np.array([zeros if values is None else values for values in own])
 
@@ -195,8 +195,8 @@ def from_dataset(dataset: xr.Dataset, source: str) -> Fitted:
         whitening[np.tri(count, dtype=bool)] = values["whitening"]
         limit = dataset.variables["whitening"].attrs["leverage_limit"]
         envelope = values.get("envelope", np.empty((0, len(inputs.names) + 1)))
-        polynomial = (values[key] for key in ("quadratic", "linear", "constant"))
-        whole = Surface("quadratic", inputs, outputs, *polynomial)
+        polynomial = {key: values[key] for key in ("quadratic", "linear", "constant")}
+        whole = Surface("quadratic", inputs, outputs, **polynomial)
         own = (_own_surface(whole.only(k), values, k) for k in range(len(outputs.names)))
         return Fitted(
             outputs.names,

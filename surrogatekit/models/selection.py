@@ -80,7 +80,7 @@ def fit(
     if not _can_compete(trial):
         problem = (
             f'{training.source}: too few rows to cross-validate the family "{family}" in '
-            f"{len(trial.x)} inputs, which needs {len(trial.x) + 3} different rows"
+            f"{len(trial.x)} inputs, which needs {len(trial.x) + 3} different rows, well apart"
         )
         if strict and family != "best":
             raise InputError(f'{problem}. Add rows, or use the family "linear".')
@@ -104,12 +104,7 @@ def fit(
     return replace(
         outcome,
         metrics=outcome.metrics | metrics,
-        notes=outcome.notes
-        + [
-            f'Input "{training.inputs.names[index]}" has too few levels to check its curvature, '
-            "so cross-validation may overstate the error between them. Add runs at another level."
-            for index in np.intersect1d(along, trial.folds.along[len(trial.folds.rows) :])
-        ],
+        notes=outcome.notes + _few_levels(trial, winner.recipe) * cross_validate,
         contest=_standings(trial, entries) if family == "best" else {},
         level_errors={
             training.inputs.names[index]: float(rms(errors[:, along == index])[0]) / trial.span
@@ -134,6 +129,15 @@ def _with_checks(
         # The many easy rows must not dilute the few levels.
         return points[count:], predicted[count:], along[count:], len(checks)
     return points, predicted, along, int(folds.labels[-1]) + 1 + len(checks)
+
+
+def _few_levels(trial: Trial, recipe: Recipe) -> list[str]:
+    effect = "may overstate" if recipe.kernel else "does not see"
+    return [
+        f'Input "{trial.inputs.names[index]}" has too few levels to check its curvature, so '
+        f"cross-validation {effect} the error between them. Add runs at another level."
+        for index in np.unique(trial.folds.along[len(trial.folds.rows) :])
+    ]
 
 
 def _can_compete(trial: Trial) -> bool:

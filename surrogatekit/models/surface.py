@@ -1,7 +1,7 @@
 """The one form that every family takes: a polynomial in scaled inputs, plus a sum of kernels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -115,8 +115,13 @@ class Surface:
 
     def only(self, k: int) -> "Surface":
         """The surface of one of the outputs."""
-        own = (part[[k]] for part in (self.quadratic, self.linear, self.constant))
-        return Surface(self.family, self.inputs, self.outputs.only([k]), *own, basis=self.basis)
+        return replace(
+            self,
+            outputs=self.outputs.only([k]),
+            quadratic=self.quadratic[[k]],
+            linear=self.linear[[k]],
+            constant=self.constant[[k]],
+        )
 
     def at(self, x: np.ndarray) -> np.ndarray:
         """The physical outputs at physical inputs."""

@@ -113,6 +113,13 @@ def test_lines_that_no_input_names_do_not_flatter_either():
     assert 1 / 3 < metrics.rmse_cv / metrics.rmse_test < 3
 
 
+def test_rows_spread_over_decades_are_not_taken_for_repeats():
+    frame = 1e6 ** scattered(70)[INPUTS]
+    frame["y"] = np.log(frame.a) + np.sin(np.log(frame.b) / 4)
+    metrics = sk.fit(frame, INPUTS, "y", family="best").metrics
+    assert metrics.cv_folds >= 68 and metrics.nrmse_range_cv < 1e-3
+
+
 def test_the_winner_of_a_contest_on_pure_noise_is_not_flattered():
     reported, least, true = [], [], []
     for seed in range(2):

@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-# Large weights of both signs cancel. Within this length, rounding stays near 1e-10 of the range,
+# Large weights of both signs cancel. Within this length, rounding stays near 1e-11 of the range,
 # so exported and symbolic forms agree and an optimiser sees a smooth function.
-_LONGEST_WEIGHTS = 1e5
+_LONGEST_WEIGHTS = 2e4
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,7 +61,13 @@ class Trial:
 
     @cached_property
     def folds(self) -> Folds:
-        return plan_folds(self.inputs.scaled(self.x))
+        """Planned in logarithms where they spread the rows better, or small values look alike."""
+        inputs = self.inputs
+        spans_decades = (inputs.lower > 0) & (inputs.upper / 10 > inputs.lower)
+        plain, logged = (inputs.with_logs(inputs.log | more) for more in (False, spans_decades))
+        plain_z, logged_z = plain.scaled(self.x), logged.scaled(self.x)
+        is_better = np.abs(logged_z.mean(axis=1)) < np.abs(plain_z.mean(axis=1))
+        return plan_folds(np.where(is_better[:, None], logged_z, plain_z))
 
     def only(self, rows: np.ndarray) -> "Trial":
         return replace(self, x=self.x[:, rows], y=self.y[rows], weights=self.weights[rows])

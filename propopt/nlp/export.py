@@ -9,7 +9,8 @@ import numpy as np
 
 from propopt.nlp.backends.algebra import FUNCTIONS, translate
 from propopt.nlp.backends.gekko import APOPT, IPOPT, MODEL_OPTIONS, SOLVER_OPTIONS, bound
-from propopt.nlp.backends.model import Model, scaled_model
+from propopt.nlp.backends.model import Model
+from propopt.nlp.backends.scaling import evened, scaled_model
 from propopt.nlp.problem.arguments import checked
 from propopt.nlp.problem.graph import TURNS
 from propopt.nlp.problem.problem import Problem
@@ -74,7 +75,9 @@ def export_gekko(problem: Problem, path: str | os.PathLike[str]) -> None:
         instance = checked(problem)._instance()
         if not instance.free.any():
             raise InputError("Every variable is fixed, so there is nothing to export. Free one.")
-        model = scaled_model(instance, instance.start, instance.typical)
+        model = scaled_model(
+            instance, instance.start, evened(instance, instance.start, instance.typical)
+        )
         model._drop_repeated_equalities()
         try:
             lines = _statements(problem, model)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from propopt.nlp.backends.scaling import evened
 from propopt.nlp.problem.instance import Instance, directions
 from propopt.nlp.problem.kernel import Floats
 from propopt.nlp.problem.kinks import Kinks
@@ -14,6 +15,7 @@ from propopt.nlp.problem.ledger import Ledger
 from propopt.nlp.verification.verdict import Verdict
 
 FAR = 1e-3  # A violation above this is no matter of the solver's tolerance.
+_FINE = 1e-9  # Solvers go no further than this, unless the constraints are magnified.
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Attempt:
     start: Floats
     lengths: Floats
     largest_f_scale: float = np.inf
+    g_factor: float = 1.0  # Below one, the solver meets the constraints more closely.
     note: str = ""  # For the result's message.
 
 
@@ -36,7 +39,8 @@ def restarts(
     point if it has found none, and last the problem as written, since our scaling may be at fault.
     """
     instance = first.instance
-    if verdict.violation <= FAR or singularity(instance, verdict.point.x, ledger):
+    stuck = not has_moved(first, verdict)
+    if verdict.violation <= FAR or stuck or singularity(instance, verdict.point.x, ledger):
         verdict = yield from _onwards(instance, verdict, ledger)
     if verdict.status == "failed" and (x := feasible_point()) is not None:
         note = "It was restarted from a feasible point that the check found."
@@ -63,7 +67,7 @@ def _onwards(
 def _from_refused(instance: Instance, verdict: Verdict, ledger: Ledger) -> Attempt:
     """Scaled at the refused point, since scales from the start can be far out."""
     x, note = verdict.point.x if verdict.onward is None else verdict.onward, ""
-    lengths = instance.magnitudes(x)
+    lengths = evened(instance, x, instance.magnitudes(x))
     if verdict.lengths is not None:
         lengths = np.maximum(lengths, verdict.lengths)
     if fault := singularity(instance, verdict.point.x, ledger):
@@ -74,12 +78,21 @@ def _from_refused(instance: Instance, verdict: Verdict, ledger: Ledger) -> Attem
         x = next((y for y in points if not singularity(instance, y, ledger)), points[0])
     # Solvers stop at about 1e-9 of the objective's scale, which has to be within our tolerance.
     largest = 1e5 * verdict.tolerance if verdict.tolerance > 0 else np.inf
+    attempt = Attempt(
+        instance, x, lengths, largest, 1e-2 if _FINE < verdict.violation <= FAR else 1.0, note
+    )
     kinks = Kinks.of(instance, x)
     if kinks and (smooth := kinks.for_a_solver(FAR if verdict.stationarity > 0 else 0.0)):
         piece, x = smooth
         lengths = np.append(lengths, piece.x_scale[lengths.size :])
-        return Attempt(piece, x, lengths, largest, "It was restarted with its kinks as limits.")
-    return Attempt(instance, x, lengths, largest, note)
+        note = note or "It was restarted with its kinks as limits."
+        return replace(attempt, instance=piece, start=x, lengths=lengths, note=note)
+    return attempt
+
+
+def has_moved(attempt: Attempt, verdict: Verdict) -> bool:
+    x = verdict.point.x
+    return not np.allclose(x, attempt.start[: x.size], rtol=1e-14, atol=0)
 
 
 def _is_progress(before: Verdict, after: Verdict) -> bool:

@@ -13,7 +13,8 @@ import numpy as np
 from propopt.nlp.backends import registry
 from propopt.nlp.backends.backend import Backend, Options
 from propopt.nlp.backends.isolation import guarded, isolated
-from propopt.nlp.backends.model import Answer, Inexpressible, Model, Unavailable, scaled_model
+from propopt.nlp.backends.model import Answer, Inexpressible, Model, Unavailable
+from propopt.nlp.backends.scaling import evened, scaled_model
 from propopt.nlp.problem import checks
 from propopt.nlp.problem.arguments import TIME_LIMIT, checked, checked_time_limit
 from propopt.nlp.problem.graph import TURNS
@@ -22,7 +23,7 @@ from propopt.nlp.problem.kernel import Floats
 from propopt.nlp.problem.ledger import Ledger
 from propopt.nlp.problem.problem import Problem
 from propopt.nlp.problem.result import Point, Result
-from propopt.nlp.restarts import FAR, Attempt, rank, restarts, singularity
+from propopt.nlp.restarts import FAR, Attempt, has_moved, rank, restarts, singularity
 from propopt.nlp.verification.feasibility import LeastViolation, least_violation
 from propopt.nlp.verification.optimality import verify
 from propopt.nlp.verification.verdict import Verdict, check_feasibility
@@ -127,7 +128,7 @@ class Run:
 
     def _verdict(self, instance: Instance, start: Floats, ledger: Ledger) -> Verdict:
         with TURNS.lock:
-            first = Attempt(instance, start, instance.typical)
+            first = Attempt(instance, start, evened(instance, start, instance.typical))
         verdict = self._attempt(instance, first)
         if not self.verify or verdict.status == "optimal":
             return verdict
@@ -165,7 +166,7 @@ class Run:
         self, first: Attempt, best: Verdict, attempts: Generator[Attempt, Verdict, None]
     ) -> Verdict:
         latest: Any = None
-        moved, notes = _has_moved(first, best), {}
+        moved, notes = has_moved(first, best), {}
         for _ in range(_RESTARTS):
             if best.status == "optimal" or self._remaining() < self.time_limit / 5:
                 break
@@ -179,7 +180,7 @@ class Run:
             latest = self._attempt(first.instance, attempt)
             notes[attempt.note] = None
             # A solver that only ever hands back its start earns nothing by the starts we choose.
-            moved = moved or _has_moved(attempt, latest)
+            moved = moved or has_moved(attempt, latest)
             if moved and rank(latest) < rank(best):
                 best = replace(latest, aside="".join(f" {note}" for note in notes if note))
         return best
@@ -195,6 +196,7 @@ class Run:
                 attempt.lengths,
                 by_range=self.backend.scales_by_range,
                 largest_f_scale=attempt.largest_f_scale,
+                g_factor=attempt.g_factor,
             )
             model._quiet = not self.verify
             if self.warm is not None and not self._answers:
@@ -244,11 +246,6 @@ class Run:
             found = least_violation(instance, x, self._remaining())
         self._checking += time.perf_counter() - began
         return found
-
-
-def _has_moved(attempt: Attempt, verdict: Verdict) -> bool:
-    x = verdict.point.x
-    return not np.allclose(x, attempt.start[: x.size], rtol=1e-14, atol=0)
 
 
 def _nowhere(instance: Instance) -> Point:

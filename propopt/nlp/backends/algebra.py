@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +12,7 @@ import casadi as ca
 import numpy as np
 
 from propopt.nlp.backends.model import Inexpressible, Model
+from propopt.nlp.backends.sums import CONSTANT, Linear, Sum, collected
 from propopt.nlp.problem.graph import Part
 from propopt.nlp.problem.kernel import Floats, Mask
 
@@ -46,8 +47,9 @@ FUNCTIONS = (*_CALLS, "tanh", "erf", "abs")
 _SPOKEN = {ca.OP_IF_ELSE_ZERO: "if_else", ca.OP_CALL: "a call to another function"} | dict.fromkeys(
     (ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE), "a comparison, as in if_else"
 )
-# GEKKO holds 15,000 characters a line and Python 200 brackets; numbers are longer than their slots.
-_LONGEST, _DEEPEST, _REPEATABLE = 400, 40, 14
+# GEKKO holds 15,000 characters a line, which may join two texts, and Python 200 brackets.
+_LONGEST, _DEEPEST, _REPEATABLE = 6000, 40, 70
+_MOST_TERMS, _REPEATABLE_TERMS = 80, 2
 
 
 @dataclass(frozen=True)
@@ -63,34 +65,40 @@ def translate(model: Model, names: Sequence[str], define: Callable[[str], str]) 
     instance = model._instance
     x = model._z * model._x_scale
     variables = np.empty(x.size, dtype=object)
-    variables[model._free] = [
-        name if scale == 1 else f"({_number(scale)}*{name})"
-        for name, scale in zip(names, model._x_scale[model._free].tolist(), strict=True)
-    ]
+    variables[model._free] = names
     objective, offset = [], 0.0
-    rows: dict[int, str | None] = {}
+    # Several parts may add to one row.
+    shares: defaultdict[int, list[str]] = defaultdict(list)
+    constants = np.zeros(instance.graph.rows)
     for part in _alike(instance.graph.parts, instance.free):
         template = _Template(
             part.kernel.values,
             instance.free[part.variables[0]],
             x[part.variables],
+            model._x_scale[part.variables],
             instance.parameters[part.parameters],
         )
+        np.add.at(constants, part.rows, template.constants[:, 1:])
+        offset += part.in_objective * template.constants[:, 0].sum() / model._f_scale
         for copy, places in enumerate(part.rows.tolist()):
             f, *g = template.render(copy, variables[part.variables[copy]], define)
-            if f is not None:
+            if f is not None and part.in_objective:
                 objective.append(f"{f}*{_number(1 / model._f_scale)}")
-            else:
-                offset += template.constant_objective[copy] / model._f_scale
-            rows.update(zip(places, g, strict=True))
+            for row, text in zip(places, g, strict=True):
+                shares[row] += [text] if text else []
     if offset or not objective:
         objective.append(f"{_number(offset)}+0*{names[0]}")
-    # A row that the data make constant is left to verification.
-    constraints = [
-        f"{rows[row]}*{_number(1 / model._g_scale[row])}" if rows[row] else ""
-        for row in model._rows.tolist()
-    ]
-    return Algebra(objective, constraints)
+
+    def constraint(row: int) -> str:
+        if not shares[row]:
+            return ""  # A row that the data make constant is left to verification.
+        terms = shares[row] + ([_number(constants[row])] if constants[row] else [])
+        while len(terms) > 1 and sum(map(len, terms)) > 2 * _LONGEST:
+            terms = [define("+".join(terms[k : k + 2])) for k in range(0, len(terms), 2)]
+        total = terms[0] if len(terms) == 1 else f"({'+'.join(terms)})"
+        return f"{total}*{_number(1 / model._g_scale[row])}"
+
+    return Algebra(objective, [constraint(row) for row in model._rows.tolist()])
 
 
 def _alike(parts: Sequence[Part], free: Mask) -> Iterator[Part]:
@@ -100,7 +108,8 @@ def _alike(parts: Sequence[Part], free: Mask) -> Iterator[Part]:
         for copy, pattern in enumerate(free[part.variables]):
             groups.setdefault(pattern.tobytes(), []).append(copy)
         for same in groups.values():
-            yield Part(part.kernel, part.variables[same], part.parameters[same], part.rows[same])
+            places = part.variables[same], part.parameters[same], part.rows[same]
+            yield Part(part.kernel, *places, part.in_objective)
 
 
 @dataclass(frozen=True)
@@ -109,9 +118,17 @@ class _Text:
     depth: int = 0
     op: int | None = None
 
+    @property
+    def length(self) -> int:
+        """At most, once its slots are filled."""
+        return len(self.text) + 22 * self.text.count("{")
+
     def bare(self, *ops: int) -> _Text:
         """Without its outer brackets if it is one of `ops`: they are most of GEKKO's parsing."""
         return _Text(self.text[1:-1], self.depth) if self.op in ops else self
+
+
+_Node = _Text | Sum | ca.DM
 
 
 class _Template:
@@ -121,14 +138,18 @@ class _Template:
     Slots hold the variables first, then numbers and intermediates as they turn up.
     """
 
-    def __init__(self, function: ca.Function, free: Mask, x: Floats, p: Floats) -> None:
+    def __init__(
+        self, function: ca.Function, free: Mask, x: Floats, scales: Floats, p: Floats
+    ) -> None:
         self._slots = free.size
         self._numbers: list[tuple[int, list[float]]] = []
         self._definitions: list[tuple[int, str]] = []
         self._outputs: list[str | None] = [None] * (1 + function.nnz_out(1))
+        self.constants = np.zeros((len(x), len(self._outputs)))  # The outputs that have no text.
         steps = _steps(function)
         uses = Counter(source for _, sources, _ in steps for source in sources)
-        nodes: list[_Text | ca.DM] = []
+        nodes: list[_Node] = []
+        self._written: dict[Sum, _Text] = {}
         for k, (op, sources, detail) in enumerate(steps):
             operands = [nodes[source] for source in sources]
             if op == ca.OP_CONST:
@@ -136,17 +157,21 @@ class _Template:
             elif op == ca.OP_INPUT:
                 which, i = detail
                 varies = which == 0 and free[i]
-                node = _Text(f"{{{i}}}") if varies else ca.DM((x, p)[which][:, i])
+                node = Sum({i: scales[:, i]}) if varies else ca.DM((x, p)[which][:, i])
             elif op == ca.OP_OUTPUT:
                 node = operands[0]
-                if isinstance(node, _Text):
-                    self._outputs[sum(detail)] = node.text
-                elif sum(detail) == 0:
-                    self.constant_objective = np.broadcast_to(node.elements(), len(x))
+                if not isinstance(node, ca.DM):
+                    self._outputs[sum(detail)] = self._text(node).text
+                else:
+                    self.constants[:, sum(detail)] = node.elements()
             else:
                 node = self._apply(op, operands)
+                if isinstance(node, Sum) and node.terms > (
+                    _REPEATABLE_TERMS if uses[k] > 1 else _MOST_TERMS
+                ):
+                    node = self._text(node)
                 if isinstance(node, _Text) and (
-                    len(node.text) > (_REPEATABLE if uses[k] > 1 else _LONGEST)
+                    node.length > (_REPEATABLE if uses[k] > 1 else _LONGEST)
                     or node.depth > _DEEPEST
                 ):
                     node = self._define(node)
@@ -163,27 +188,52 @@ class _Template:
             slots[slot] = define(text.format(*slots))
         return [text and text.format(*slots) for text in self._outputs]
 
-    def _apply(self, op: int, operands: list[_Text | ca.DM]) -> _Text | ca.DM:
-        if not any(isinstance(operand, _Text) for operand in operands):
+    def _apply(self, op: int, operands: list[_Node]) -> _Node:
+        if all(isinstance(operand, ca.DM) for operand in operands):
             return (ca.DM.unary if len(operands) == 1 else ca.DM.binary)(op, *operands)
         if op == ca.OP_IF_ELSE_ZERO and isinstance(condition := operands[0], ca.DM):
             if condition.is_zero():
                 return ca.DM(0)
             op, operands = ca.OP_MUL, [condition != 0, operands[1]]
+        textual = any(isinstance(operand, _Text) for operand in operands)
+        if not textual and (total := collected(op, operands)) is not None:
+            return total
         if op not in _FORMS:
             raise _inexpressible(op)
         texts = [self._text(operand) for operand in operands]
         if _FORMS[op].count("{0}") > 1:
-            texts = [self._define(t) if len(t.text) > _REPEATABLE else t for t in texts]
+            texts = [self._define(t) if t.length > _REPEATABLE else t for t in texts]
         if op in (ca.OP_ADD, ca.OP_SUB):
             texts = [texts[0].bare(ca.OP_ADD, ca.OP_SUB, ca.OP_MUL), texts[1].bare(ca.OP_MUL)]
         depth = max(text.depth for text in texts) + _FORMS[op].count("(")
         return _Text(_FORMS[op].format(*(text.text for text in texts)), depth, op)
 
-    def _text(self, node: _Text | ca.DM) -> _Text:
+    def _text(self, node: _Node) -> _Text:
+        if isinstance(node, ca.DM):
+            return self._constant(node.elements())
         if isinstance(node, _Text):
             return node
-        numbers = node.elements()
+        if node not in self._written:
+            products = [
+                f"{self._text(factor).text}*({'+'.join(terms)})"
+                for factor, linear in node.products.items()
+                if (terms := self._terms(linear))
+            ]
+            # A row of no variable at all would upset GEKKO.
+            terms = self._terms(node.linear) + products
+            if not products and not any(c.any() for i, c in node.linear.items() if i != CONSTANT):
+                terms.append(f"0*{{{max(next(iter(node.products), node).linear)}}}")
+            self._written[node] = _Text(f"({'+'.join(terms)})", 2, ca.OP_ADD)
+        return self._written[node]
+
+    def _terms(self, linear: Linear) -> list[str]:
+        return [
+            self._constant(numbers.tolist()).text + ("" if key == CONSTANT else f"*{{{key}}}")
+            for key, numbers in linear.items()
+            if numbers.any()
+        ]
+
+    def _constant(self, numbers: list[float]) -> _Text:
         if min(numbers) == max(numbers):
             return _Text(_number(numbers[0]))
         self._numbers.append((self._slots, numbers))
@@ -230,4 +280,5 @@ def _number(value: float) -> str:
     if not math.isfinite(value):
         raise FloatingPointError(f"the problem holds the constant {value}")
     # Bracketed, or (-3)^2 would be read as -(3^2).
-    return f"({float(value)!r})"
+    text = repr(float(value))
+    return f"({text})" if "-" in text or "+" in text else text

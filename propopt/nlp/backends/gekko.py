@@ -21,7 +21,8 @@ from propopt.nlp.backends.model import Answer, Model, Unavailable
 from surrogatekit.common.errors import InputError, check_choice
 
 APOPT, IPOPT = 1, 3
-MODEL_OPTIONS = {"IMODE": 3, "SCALING": 0, "MAX_ITER": 1000, "RTOL": 1e-10, "OTOL": 1e-10}
+# With RTOL below 1e-8, APOPT wanders around the optimum until its iterations are spent.
+MODEL_OPTIONS = {"IMODE": 3, "SCALING": 0, "MAX_ITER": 1000, "RTOL": 1e-8, "OTOL": 1e-10}
 SOLVER_OPTIONS: dict[int, dict[str, Any]] = {
     APOPT: {},
     # The same settings as casadi-ipopt; GEKKO's own choice of barrier update is less reliable.

@@ -163,26 +163,6 @@ class Model:
         )
 
 
-def scaled_model(
-    instance: Instance,
-    start: Floats,
-    lengths: Floats,
-    *,
-    by_range: bool = False,
-    largest_f_scale: float = np.inf,
-) -> Model:
-    """The model with variables scaled by `lengths`, and functions by their change over those."""
-    f_scale, g_scale = instance.f_scale, instance.g_scale
-    if np.isnan(f_scale) or np.isnan(g_scale).any():
-        f_change, g_change = instance.sensitivities(start, lengths, 0.1)
-        f_scale = (f_change or 1.0) if np.isnan(f_scale) else f_scale
-        g_scale = np.where(np.isnan(g_scale), np.where(g_change > 0, g_change, 1.0), g_scale)
-    if by_range:
-        half_range = np.where(instance.free, (instance.upper - instance.lower) / 2, np.inf)
-        lengths = np.minimum(lengths, half_range)
-    return Model(instance, start, lengths, g_scale, min(f_scale, largest_f_scale))
-
-
 def _numbered(pattern: sparse.csc_array) -> sparse.csc_array:
     return filled(pattern, np.arange(1.0, pattern.nnz + 1))
 

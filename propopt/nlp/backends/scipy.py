@@ -20,6 +20,7 @@ from surrogatekit.common.errors import InputError
 
 # SLSQP's time grows as the cube of this: seconds at 500 variables, minutes beyond 1000.
 DENSE_VARIABLES, DENSE_CONSTRAINTS = 1000, 4000
+_CONTRADICTORY = 2  # A status of linprog.
 _UNDEFINED = 1e20  # In place of NaN, so that the step is rejected and shortened.
 
 
@@ -36,6 +37,9 @@ class _Scipy(Backend):
 
     def _multipliers(self, model: Model, outcome: Any) -> Floats | None:
         raise NotImplementedError
+
+    def _start(self, model: Model, deadline: float) -> Floats:
+        return model.start
 
     def prepare(self, model: Model, options: Options, seconds: float) -> Callable[[], Answer]:
         from scipy.optimize import OptimizeWarning, minimize
@@ -70,7 +74,8 @@ class _Scipy(Backend):
                 warnings.simplefilter("default")
                 warnings.filterwarnings("error", "Unknown solver options")
                 try:
-                    outcome = minimize(objective, jac=gradient, **arguments)
+                    start = self._start(model, began + seconds)
+                    outcome = minimize(objective, x0=start, jac=gradient, **arguments)
                 except _OutOfTime:
                     return Answer(latest, "stopped at the time limit", iterations=steps)
                 except (OptimizeWarning, TypeError) as error:
@@ -122,11 +127,38 @@ class Slsqp(_Scipy):
         jacobian(model.start), model.gradient(model.start)
         return {
             "method": "SLSQP",
-            "x0": model.start,
             "bounds": Bounds(model.lower, model.upper),
             "constraints": constraints,
             "options": {"ftol": 1e-13, "maxiter": 500, **options},
         }
+
+    def _start(self, model: Model, deadline: float) -> Floats:
+        """SLSQP has no restoration phase. Where the linearised constraints contradict the bounds,
+        its multipliers explode and ruin its Hessian, so least squares bring it closer first."""
+        from scipy.optimize import least_squares, linprog
+
+        z, split = model.start, model.equalities
+        inequality = np.arange(model._rows.size) >= split
+
+        def excess(z: Floats) -> Floats:
+            if time.perf_counter() > deadline:
+                raise _OutOfTime
+            g = model.constraints(z)
+            return np.where(inequality, np.maximum(g, 0.0), g)
+
+        def slopes(z: Floats) -> Floats:
+            counted = ~inequality | (model.constraints(z) > 0)
+            return _defined(model.jacobian(z).toarray()) * counted[:, None]
+
+        g, jacobian = model.constraints(z), model.jacobian(z)
+        if not (1 < np.abs(excess(z)).max(initial=0.0) < np.inf and np.isfinite(g).all()):
+            return z
+        jacobian.data = _defined(jacobian.data)
+        room = np.column_stack([model.lower - z, model.upper - z])
+        rows = jacobian[split:], -g[split:], jacobian[:split], -g[:split]
+        if linprog(np.zeros(z.size), *rows, bounds=room).status != _CONTRADICTORY:
+            return z
+        return least_squares(excess, z, slopes, (model.lower, model.upper), max_nfev=40).x
 
     def _multipliers(self, model: Model, outcome: Any) -> Floats | None:
         return outcome.get("multipliers")  # From SciPy 1.16; it was given -g, so the signs agree.
@@ -157,7 +189,6 @@ class TrustConstr(_Scipy):
         bounded = np.isfinite([model.lower, model.upper]).any()
         return {
             "method": "trust-constr",
-            "x0": model.start,
             "hess": lambda z: model.hessian(z, 1.0, none),
             # Not keep_feasible, which sticks to the first bound that it meets.
             "bounds": Bounds(model.lower, model.upper) if bounded else None,

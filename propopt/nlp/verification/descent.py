@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from propopt.nlp.backends.ipopt import CasadiIpopt
-from propopt.nlp.backends.model import scaled_model
+from propopt.nlp.backends.scaling import scaled_model
 from propopt.nlp.problem.instance import Instance, directions
 from propopt.nlp.problem.kernel import Floats
 from propopt.nlp.problem.result import Point

@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from propopt.nlp.backends.ipopt import CasadiIpopt
-from propopt.nlp.backends.model import scaled_model
+from propopt.nlp.backends.scaling import scaled_model
 from propopt.nlp.problem.graph import Graph, Part
 from propopt.nlp.problem.instance import FEASIBLE, Instance, directions
 from propopt.nlp.problem.kernel import Floats, Indices, Kernel

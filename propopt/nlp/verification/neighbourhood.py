@@ -67,6 +67,8 @@ class Neighbourhood:
             runaway = np.max(np.abs(self.x) / self.instance.typical) > 1e6
             hint = "; it is far from the start, so the problem may be unbounded" if runaway else ""
             onward = self._downhill(-self.residual)
+            if stationarity < _WEAK:  # Nearly there: the solver's own tolerance stopped it.
+                verdict = replace(verdict, tolerance=1e-7 * self.size)
             return short(f"not stationary (residual {stationarity:.1e}){hint}", onward)
         hessian = self.hessian = self._hessian()
         if not np.isfinite(hessian.data).all():

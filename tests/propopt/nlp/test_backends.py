@@ -1,5 +1,6 @@
 import math
 import subprocess
+from dataclasses import replace
 
 import casadi as ca
 import gekko
@@ -8,7 +9,10 @@ import pytest
 from scipy.optimize import approx_fprime, minimize
 
 from propopt import nlp
-from propopt.nlp.backends import Answer, Unavailable
+from propopt.nlp.backends import Answer, Model, Unavailable
+from propopt.nlp.backends.gekko import APOPT, Gekko
+from propopt.nlp.problem.graph import Graph, Part
+from propopt.nlp.problem.kernel import Kernel
 from surrogatekit import InputError
 
 # Each rule is written once for `math` and CasADi, and keeps its argument inside the domain.
@@ -268,3 +272,17 @@ def test_a_backend_can_declare_itself_unavailable(circle, register):
     register("unlicensed", unlicensed)
     result = nlp.solve(circle, "unlicensed", isolate=False)
     assert (result.status, result.message) == ("unavailable", "No licence.")
+
+
+def test_gekko_adds_the_parts_that_share_a_row():
+    problem = nlp.Problem()
+    x, y = problem.variable("x"), problem.variable("y")
+    problem.minimize(x**2 + (y - 1) ** 2)
+    problem.subject_to(x == 1)
+    instance, s = problem._instance(), ca.SX.sym("s")
+    at_y, nothing, row = np.array([[1]]), np.zeros((1, 0), dtype=int), np.array([[0]])
+    shares = [Kernel.of(s, ca.SX(0, 1), 7 * s, share) for share in (s, ca.SX(-2))]
+    parts = [Part(share, at_y, nothing, row, in_objective=False) for share in shares]
+    instance = replace(instance, graph=Graph([*instance.graph.parts, *parts], 2, 0, 1))
+    model = Model(instance, np.zeros(2), np.ones(2), np.ones(1), 1.0)
+    assert Gekko(APOPT).prepare(model, {}, 60)().point == pytest.approx([1, 2])  # x + y = 3

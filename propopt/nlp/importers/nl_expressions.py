@@ -101,7 +101,7 @@ _DISCRETE = {
     74: "alldiff",
     75: "not alldiff",
 }
-_MOST_OPERANDS = 2**30
+_MOST_OPERANDS, _DEEPEST = 2**30, 500_000
 
 
 def read_expression(tokens: Tokens, symbols: Mapping[int, ca.SX]) -> ca.SX:
@@ -111,6 +111,8 @@ def read_expression(tokens: Tokens, symbols: Mapping[int, ca.SX]) -> ca.SX:
         letter = tokens.letter()
         if letter == "o":
             waiting.append((*_operator(tokens), []))
+            if len(waiting) > _DEEPEST:
+                raise tokens.fault(f"operators are nested more than {_DEEPEST:,} deep")
             continue
         value = _leaf(tokens, letter, symbols)
         while waiting:

@@ -31,12 +31,15 @@ def from_nl(path: PathLike) -> Problem:
     file = existing_file(path)
     content = _content(file)
     try:
-        reader = _Reader(file, *opened(content), len(content))
+        header, tokens = opened(content)
+        reader = _Reader(file, header, tokens, len(content))
         problem = reader.problem()
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     if reader.objectives > 1:
         advise([f"{file} has {reader.objectives} objectives. As in AMPL, the first is taken."])
+    if tokens.open_ended:
+        advise([f"{file} ends without a line break. Check that its last number was not cut short."])
     return problem
 
 

@@ -20,6 +20,7 @@ class Tokens(ABC):
     """A record is one line of a text file: perhaps a letter, then numbers."""
 
     comment = ""  # Of the current record. Pyomo puts names there.
+    open_ended = False  # Whether the last record has no line break, and so may have been cut.
 
     @abstractmethod
     def letter(self) -> str:
@@ -94,9 +95,7 @@ class Text(Tokens):
             self._number += 1
             content, _, self.comment = line.partition("#")
             if content := content.strip():
-                # What is left of a number that was cut short would pass for a number.
-                if not line.endswith("\n"):
-                    raise self.fault("the last line has no end, so it may have been cut short")
+                self.open_ended = not line.endswith("\n")
                 return content
         return ""
 

@@ -4,6 +4,7 @@ import math
 import pickle
 import random
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -129,10 +130,10 @@ def test_a_refusal_names_the_file_and_the_cause(old, new, message, load):
 
 
 @pytest.mark.parametrize("name", ["defined.nl", "binary.nl"])
-def test_no_cut_file_loads_and_no_damage_crashes(name, load):
+def test_no_cut_file_loads_in_silence_and_no_damage_crashes(name, load):
     whole, rng = (FILES / name).read_bytes(), random.Random(0)
     for length in range(len(whole) - 1, 0, -1)[:250]:
-        with pytest.raises(InputError):
+        with pytest.raises((InputError, SurrogateWarning)), warnings.catch_warnings(action="error"):
             load(whole[:length])
     refused = 0
     for _ in range(100):

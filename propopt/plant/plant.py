@@ -69,6 +69,10 @@ class Plant(ABC):
         `shares` are four numbers from 0 to 1 that tell one guess from another.
         """
 
+    def payload_conflict(self) -> str:
+        """Why the aircraft cannot carry this plant, however it is run; empty if it can."""
+        return ""
+
     def constants(self) -> Mapping[str, float]:
         """Inputs of the built-in models that are neither variables nor flight conditions."""
         return {}

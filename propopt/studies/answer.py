@@ -25,6 +25,7 @@ from propopt.plant.configurations import plant_of
 from propopt.plant.flight import SURPLUS, Flight
 from propopt.plant.plant import Plant
 from propopt.plant.quantities import QUANTITIES
+from propopt.results.schema import ANSWERED
 from propopt.studies import limits
 from propopt.studies.tables import NextRuns, optimise_within_data, wanted_around
 from propopt.studies.tank import tank_warnings, with_its_tank
@@ -174,15 +175,14 @@ def _entries(attempt: _Attempt, detailed: bool) -> dict[str, Any]:
         values |= dict(zip(names, np.array(method.history).T, strict=True))
         values["rounds"] = len(method.history)
     if solution.feasible.any() and attempt.is_supported:
-        # Without its infeasible points a battery's schedule means nothing, but it is still flown.
         checked = validate(flight, solution, method)
         # Only the paper's method promises no more than an answer on its fits.
         if checked.holds or name == "surrogate":
             values |= _operating_points(attempt, checked.by_point)
             cautions += checked.cautions
-            if solution.feasible.all():
+            if status in ANSWERED:
                 values |= checked.overall | {"fuel": attempt.fuel}
-        elif solution.feasible.all():
+        elif status in ANSWERED:
             status, message = "failed", " ".join(filter(None, [message, *checked.cautions]))
     if detailed and status == "optimal":
         values["limit_worth"], values["limit_worth_resolved"] = limits.worths(
@@ -197,6 +197,8 @@ def _status(attempt: _Attempt) -> tuple[str, str]:
     if not attempt.is_supported:
         return "failed", "The components' data hold no point that meets the limits."
     if solution.feasible.all():
+        if conflict := flight.plant.payload_conflict():
+            return "infeasible", conflict
         if attempt.edges and isinstance(attempt.method, Refined):
             return "feasible", "The optimum lies beyond the components' data."
         return ("optimal", "") if solution.verified.all() else ("feasible", remark)

@@ -6,7 +6,10 @@ import pytest
 
 import surrogatekit as sk
 from propopt import Case, InputError
-from propopt.plant.components import components_of
+from propopt.methods.simulators import Simulators
+from propopt.methods.workspace import Workspace
+from propopt.plant.configurations import plant_of
+from propopt.plant.flight import Flight
 from propopt.plant.quantities import INTERFACES, QUANTITIES
 
 AIR = INTERFACES[2]
@@ -21,12 +24,18 @@ def exchanger(exchanger_air, return_air, P3, T3, stack_outlet_temperature):
 """
 
 
+def plant(tmp_path=".", **source):
+    return plant_of(Case(folder=tmp_path, components={"air_exchanger": source}), "bypass")
+
+
 def component(tmp_path, **source):
-    return components_of(Case(folder=tmp_path, components={"air_exchanger": source}))[2]
+    return Simulators(plant(tmp_path, **source), Workspace()).components[2]
 
 
-def run(made, x, journal=None):
-    return made.run([Case().mission[0]] * len(x), x, journal)[0]
+def run(made, x, journals=None):
+    with Workspace(journals) as workspace:
+        simulators = Simulators(made, workspace)
+        return simulators.run(simulators.components[2], Flight.of(made)[[0] * len(x)], x)[0]
 
 
 def formula(x):
@@ -35,36 +44,37 @@ def formula(x):
 
 def table():
     headings = [f"{name} [{QUANTITIES[name].unit}]" for name in AIR.inputs + AIR.outputs]
-    physics = run(components_of(Case())[2], X)
+    physics = run(plant(), X)
     return pd.DataFrame(np.hstack([X, physics]), columns=headings)
 
 
 def test_a_function_gets_and_gives_its_own_names_and_units(tmp_path):
     (tmp_path / "mine.py").write_text(FORMULA)
-    made = component(tmp_path, function="mine.py:exchanger", names=IMPERIAL)
+    made = plant(tmp_path, function="mine.py:exchanger", names=IMPERIAL)
     np.testing.assert_allclose(run(made, X), formula(X), rtol=1e-9)
 
 
 def test_a_program_does_too(tmp_path):
     main = "import json, sys\nprint(json.dumps(exchanger(**json.load(sys.stdin))))"
     (tmp_path / "mine.py").write_text(FORMULA + main)
-    made = component(tmp_path, program=[sys.executable, "mine.py"], names=IMPERIAL)
+    made = plant(tmp_path, program=[sys.executable, "mine.py"], names=IMPERIAL)
     np.testing.assert_allclose(run(made, X[:3]), formula(X[:3]), rtol=1e-9)
 
 
 def test_journalled_runs_are_reused_until_the_simulator_changes_unseen(tmp_path):
-    calls, gain = [], [1.0]
+    calls, gain = [], [0.2]
 
     def exchanger(**given):
         calls.append(1)
-        return {"air_effectiveness": gain[0] * given["return_air"], "air_outlet_pressure": 1e5}
+        return {"air_effectiveness": gain[0] * given["return_air"], "air_outlet_pressure": 3e5}
 
-    made, journal = component(tmp_path, function=exchanger), tmp_path / "runs.jsonl"
+    made, journal = plant(tmp_path, function=exchanger), tmp_path / "runs"
     first = run(made, X, journal)
     np.testing.assert_array_equal(run(made, X, journal), first)
-    assert len(calls) == len(X) + 3
-    gain[0] = 2.0
-    np.testing.assert_allclose(run(made, X, journal)[:, 0], 2 * first[:, 0])
+    assert len(calls) == len(X) + 1
+    gain[0] = 0.4
+    with pytest.warns(sk.SurrogateWarning, match="no longer gives the runs"):
+        np.testing.assert_allclose(run(made, X, journal)[:, 0], 2 * first[:, 0])
 
 
 def test_a_table_is_interpolated_and_its_incomplete_rows_are_counted(tmp_path):
@@ -72,10 +82,10 @@ def test_a_table_is_interpolated_and_its_incomplete_rows_are_counted(tmp_path):
     runs.iloc[20:23, -1] = np.nan
     runs[:60].to_csv(tmp_path / "runs-1.csv", index=False)
     runs[60:].to_csv(tmp_path / "runs-2.csv", index=False, sep=";", decimal=",")
-    made = component(tmp_path, table="runs-*.csv")
-    made = made.confined_to({Case().mission[0].name: (LOW, HIGH)})
-    assert (made.incomplete_rows, made.can_be_called) == (3, False)
-    np.testing.assert_allclose(run(made, INSIDE), run(components_of(Case())[2], INSIDE), rtol=1e-3)
+    made = plant(tmp_path, table="runs-*.csv")
+    read = component(tmp_path, table="runs-*.csv")
+    assert (read.incomplete_rows, read.can_be_called) == (3, False)
+    np.testing.assert_allclose(run(made, INSIDE), run(plant(), INSIDE), rtol=1e-3)
 
 
 def test_a_saved_surrogate_is_converted_from_its_own_units(tmp_path):
@@ -83,9 +93,9 @@ def test_a_saved_surrogate_is_converted_from_its_own_units(tmp_path):
     units = {name: QUANTITIES[name].unit for name in columns} | {"compressor_pressure": "bar"}
     columns["compressor_pressure"] = X[:, 2] / 1e5
     sk.fit(columns, AIR.inputs, AIR.outputs, units=units).save(tmp_path / "air.nc")
-    made = component(tmp_path, surrogate="air.nc")
+    made = plant(tmp_path, surrogate="air.nc")
     np.testing.assert_allclose(run(made, INSIDE), formula(INSIDE), rtol=1e-9)
-    np.testing.assert_allclose(made.covers(Case().mission[0], (LOW, HIGH))[1], X.max(axis=0))
+    np.testing.assert_allclose(component(tmp_path, surrogate="air.nc").reach(0)[1], X.max(axis=0))
 
 
 @pytest.mark.parametrize(
@@ -108,6 +118,22 @@ def test_a_bad_table_is_refused_by_name(tmp_path, spoil, names, expected):
 
 
 def test_a_missing_output_is_named(tmp_path):
-    made = component(tmp_path, function=lambda **_: {"air_efectiveness": 0.7})
+    made = plant(tmp_path, function=lambda **_: {"air_efectiveness": 0.7})
     with pytest.raises(InputError, match='no output "air_effectiveness"'):
         run(made, X[:1])
+
+
+def test_a_function_with_other_arguments_is_refused_before_any_call(tmp_path):
+    with pytest.raises(InputError, match=r"components\.air_exchanger: .*Make the names match"):
+        component(tmp_path, function=lambda flow: {})
+
+
+def test_an_output_may_carry_its_unit_and_a_hung_run_only_fails(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import time\n"
+        "def f(exchanger_air, compressor_pressure, **_):\n"
+        "    time.sleep(60 * (exchanger_air > 2))\n"
+        "    return {'air_effectiveness [%]': 70, 'air_outlet_pressure [bar]': compressor_pressure / 1e5}"
+    )
+    y = run(plant(tmp_path, function="mine.py:f", time_limit=2), X[:2] * [[1] * 5, [3, 1, 1, 1, 1]])
+    np.testing.assert_allclose(y, [[0.7, X[0, 2]], [np.nan, np.nan]])

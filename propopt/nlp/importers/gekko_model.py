@@ -6,6 +6,7 @@ import math
 import re
 from collections import Counter
 from itertools import pairwise
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -140,12 +141,14 @@ class _Reader:
     def _unknown(self, quantity: Any) -> ca.SX:
         name, starts = str(quantity), self._values(quantity)
         least = 0.0 if name.lower().startswith("slk") else -math.inf
-        sides = self._side(quantity.LOWER, least), self._side(quantity.UPPER, math.inf)
+        lower, upper = self._side(quantity.LOWER, least), self._side(quantity.UPPER, math.inf)
         fixed = self._fixed.get(name.lower())
         shared = self._rows == 1 or quantity.type == "FV"
         names = [name] if shared else [f"{name}[{row}]" for row in range(self._rows)]
         entries = [
-            add_variable(self.problem, entry, *((start, start) if fixed else sides), start)
+            add_variable(
+                self.problem, entry, start if fixed else lower, start if fixed else upper, start
+            )
             for entry, start in zip(names, np.resize(starts, len(names)).tolist(), strict=True)
         ]
         return ca.vertcat(*entries)
@@ -153,7 +156,7 @@ class _Reader:
     def _side(self, bound: Any, default: float) -> Side:
         if bound is None:
             return default
-        return float(bound) if np.isscalar(bound) else parse(str(bound), self._symbols)
+        return float(bound) if isinstance(bound, Real) else parse(str(bound), self._symbols)
 
     def _state(self) -> None:
         for number, equation in enumerate(self._model._equations, 1):

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import casadi as ca
 
 from propopt.nlp.problem.problem import Problem
 from surrogatekit.common.errors import InputError, quoted
 
-Side = float | ca.SX
+Side: TypeAlias = float | ca.SX
 _INFINITE = 1e20  # From here on, solvers read a bound as none.
 
 

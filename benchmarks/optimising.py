@@ -1,6 +1,9 @@
-"""The single-fit problem, once and over a grid, beside a plain CasADi Opti."""
+"""The single-fit problem, once and over a grid, beside a parametric CasADi Opti.
 
-import itertools
+Both sides start from the same fits, build their problems, and run on one core.
+"""
+
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,93 +12,86 @@ import propopt
 from benchmarks import plain_opti
 from benchmarks.measuring import timed
 from propopt.case.settings import CONFIGURATIONS
-from propopt.methods.optimum import Optimum, fuel_flow, optimise
-from propopt.methods.regions import region_of
 from propopt.methods.single_fit import SingleFit
-from propopt.methods.surrogates import prepare
-from propopt.plant.block import quadratic_block
-from propopt.plant.legs import durations
-from propopt.plant.mission_problem import reusable_problem
+from propopt.methods.surrogates import Surrogates
+from propopt.methods.workspace import Workspace
+from propopt.plant.configurations import plant_of
+from propopt.plant.flight import Flight
+from propopt.studies import sweep_layout
+from propopt.studies.family import fits_for
 
 _SAME_ANSWER = 1e-6
 
 
 def four_configurations() -> dict[str, Any]:
     case = propopt.Case()
-    fits = {name: prepare(case, region_of(name)) for name in CONFIGURATIONS}
+    with Workspace() as workspace:
+        fits = {name: fits_for(case, name, workspace) for name in CONFIGURATIONS}
 
-    def ours() -> list[float]:
-        _forget_built_problems()
-        return [_fuel(optimise(case, name, SingleFit(case, fits[name]))) for name in fits]
-
-    def theirs(expand: bool) -> list[float]:
-        return [plain_opti.fuel(case, name, fits[name], expand=expand) for name in fits]
+    def ours() -> list[list[float]]:
+        with Workspace() as workspace:
+            return [_ours([case], name, fits[name], workspace) for name in fits]
 
     seconds, fuel = timed(ours, 5)
-    (plain, expected), (expanded, _) = (
-        timed(lambda: theirs(False), 3),
-        timed(lambda: theirs(True), 3),
-    )
+    theirs, expected = timed(lambda: [_theirs([case], name, fits[name]) for name in fits], 3)
     gap = float(np.abs(np.divide(fuel, expected) - 1).max())
     return {
         "work": "Build, solve and verify the four configurations",
         "seconds": seconds,
-        "beside": {"plain Opti": plain, "Opti with expand=True": expanded},
+        "beside": {"Opti, expanded": theirs},
         "answers_agree": gap,
-        "target": "3 times faster than plain Opti",
-        "met": bool(plain >= 3 * seconds and gap < _SAME_ANSWER),
+        "target": "3 times faster",
+        "met": bool(theirs >= 3 * seconds and gap < _SAME_ANSWER),
     }
 
 
 def sweep() -> dict[str, Any]:
-    """Both sides start from the same fits and run on one core."""
     name = "battery-bypass"
     case = propopt.Case(study={"method": "surrogate", "configurations": [name]})
-    fits = prepare(case, region_of(name))
+    with Workspace() as workspace:
+        fits = fits_for(case, name, workspace)
     fields = {
         "battery.capacity": np.linspace(10, 30, 10) * 3.6e6,
         "battery.energy_density": np.linspace(0.3, 0.6, 10) * 3.6e6,
     }
-    cells = [
-        case.replace(dict(zip(fields, cell, strict=True)))
-        for cell in itertools.product(*fields.values())
-    ]
+    layout = sweep_layout.grid(case, fields)
+    cells = [case.replace(layout.changes(cell)) for cell in layout.path]
 
-    def ours() -> list[float]:
-        _forget_built_problems()
-        method, start, fuel = SingleFit(case, fits), None, []
-        for cell in cells:
-            optimum = optimise(cell, name, method, start)
-            start = optimum.solution.start
-            fuel.append(_fuel(optimum))
-        return fuel
-
-    seconds, fuel = timed(ours, 3)
-    plain, expected = timed(lambda: [plain_opti.fuel(cell, name, fits) for cell in cells])
+    seconds, fuel = timed(lambda: _ours(cells, name, fits, Workspace(follows=True)), 3)
+    theirs, expected = timed(lambda: _theirs(cells, name, fits), 3)
+    unfollowed, solved = timed(lambda: _ours(cells, name, fits, Workspace()))
     whole, grid = timed(lambda: propopt.sweep(case, fields))
-    gap = float(np.abs(np.divide([fuel, grid["fuel"].values.ravel()], expected) - 1).max())
+    swept = [grid["fuel"].values[(0, *cell)] for cell in layout.path]
+    gap = float(np.abs(np.divide([fuel, solved, swept], expected) - 1).max())
     return {
         "work": "Solve and verify a 10 by 10 battery sweep",
         "seconds": seconds,
-        "beside": {"plain Opti, rebuilt for each cell": plain},
+        "beside": {"one parametric Opti, expanded and warm-started": theirs},
         "details": [
+            f"with IPOPT and the general check in every cell: {unfollowed:.3g} s",
             f"propopt.sweep, which also samples, fits, and replays every cell on the physics: "
-            f"{whole:.3g} s ({plain / whole:.3g} times faster than the baseline)"
+            f"{whole:.3g} s",
         ],
         "answers_agree": gap,
-        "target": "20 times faster",
-        "met": bool(plain >= 20 * seconds and gap < _SAME_ANSWER),
+        "target": "3 times faster",
+        "met": bool(theirs >= 3 * seconds and gap < _SAME_ANSWER),
     }
 
 
-def _forget_built_problems() -> None:
-    quadratic_block.cache_clear()
-    reusable_problem.cache_clear()
+def _ours(
+    cases: Sequence[propopt.Case], name: str, fits: Surrogates, workspace: Workspace
+) -> list[float]:
+    """NaN for a case whose optimum is not verified."""
+    found, last = [], None
+    for case in cases:
+        flight = Flight.of(plant_of(case, name))
+        method = SingleFit(flight.plant, workspace, fits)
+        last = method.solve(flight, last.x, near=True) if last else method.begin(flight, None)
+        found.append(float(last.fuel_flow @ flight.durations) if last.optimal.all() else np.nan)
+    return found
 
 
-def _fuel(optimum: Optimum) -> float:
-    return (
-        float(fuel_flow(optimum.solution.x) @ durations(optimum.legs))
-        if optimum.verified
-        else np.nan
-    )
+def _theirs(cases: Sequence[propopt.Case], name: str, fits: Surrogates) -> list[float]:
+    first, *others = (Flight.of(plant_of(case, name)) for case in cases)
+    method = SingleFit(first.plant, Workspace(), fits)
+    return plain_opti.fuels([method.domain(first), *others], fits, method.cold_start(first))

@@ -1,45 +1,75 @@
-"""The baseline: the paper's way, with the same equations in one CasADi Opti.
+"""The baseline: the same equations in CasADi's Opti, used as its documentation advises.
 
-It gets our scales, our start and our tolerance, and its quadratics are matrix products.
+It is built once, with parameters for the data, and expanded. Simple bounds are detected, and each
+solve starts from the last one's point and multipliers. It gets our scales, our first start and
+our tolerance, and it verifies nothing.
 """
+
+from collections.abc import Sequence
 
 import casadi as ca
 import numpy as np
 
-from propopt import Case
-from propopt.methods.single_fit import SingleFit
 from propopt.methods.surrogates import Surrogates
-from propopt.plant.coupling import couple
-from propopt.plant.legs import has_battery, legs_of
-from propopt.plant.quantities import VARIABLES, typical
+from propopt.plant.columns import Columns, stacked
+from propopt.plant.flight import Flight
+
+_COLD = {"print_level": 0, "sb": "yes", "tol": 1e-9}
+_WARM = _COLD | {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-9,
+    **{
+        f"warm_start_{name}": 1e-9
+        for name in (
+            "bound_push",
+            "bound_frac",
+            "slack_bound_push",
+            "slack_bound_frac",
+            "mult_bound_push",
+        )
+    },
+}
 
 
-def fuel(case: Case, configuration: str, surrogates: Surrogates, *, expand: bool = False) -> float:
-    legs, power = legs_of(case, configuration), case.design.power
-    start = SingleFit(case, surrogates).cold_start(legs)
-    scales = np.array([typical(name, power) for name in VARIABLES])
-    opti, total, charge = ca.Opti(), 0, case.battery.max_charge
-    for row, leg in enumerate(legs):
-        scaled, boxed = opti.variable(len(VARIABLES)), leg.within(*surrogates.box(row))
-        opti.subject_to(opti.bounded(boxed.lower / scales, scaled, boxed.upper / scales))
-        opti.set_initial(scaled, start[row] / scales)
-        x = dict(zip(VARIABLES, ca.vertsplit(scaled * scales), strict=True))
-        y = {}
-        for fit in surrogates.fits[row]:
+def fuels(flights: Sequence[Flight], fits: Surrogates, start: Columns) -> list[float]:
+    """Of flights that differ only in their battery, the first of them within the fitted region."""
+    first, opti = flights[0], ca.Opti()
+    plant, count, names = first.plant, len(first), first.plant.variables
+    scales = np.array([plant.typical(name) for name in names])[:, None]
+    changing = [n for n in first.data if any((f.data[n] != first.data[n]).any() for f in flights)]
+    scaled, data = opti.variable(len(names), count), opti.parameter(len(changing), count)
+    lower, upper = (stacked(end, names).T / scales for end in (first.lower, first.upper))
+    opti.subject_to(opti.bounded(ca.vec(lower), ca.vec(scaled), ca.vec(upper)))
+    opti.set_initial(scaled, stacked(start, names).T / scales)
+    capacity = opti.parameter()
+    total, charge = 0, plant.case.battery.max_charge
+    for place, duration in enumerate(first.durations):
+        known = {name: column[place] for name, column in first.data.items()}
+        known |= {name: data[row, place] for row, name in enumerate(changing)}
+        x, y = dict(zip(names, ca.vertsplit(scaled[:, place] * scales), strict=True)), {}
+        for fit in fits.fits[place]:
             inputs = ca.vertcat(*(x[name] for name in fit.model.inputs))
             for name in fit.model.outputs:
                 matrix, vector, constant = fit.model.coefficients(name)
                 y[name] = ca.bilin(matrix, inputs, inputs) + ca.dot(vector, inputs) + constant
-        relations, derived = couple(x, y, leg.data, power)
+        relations, derived = plant.couple(x, y, known)
         for relation in relations:
             residual = (relation.left - relation.right) / relation.scale
             opti.subject_to(residual <= 0 if relation.is_limit else residual == 0)
-        total += derived["fuel_flow"] * leg.point.duration
-        if has_battery(configuration):
-            charge -= x["battery_internal_power"] * leg.point.duration / case.battery.capacity
-            opti.subject_to(opti.bounded(case.battery.min_charge, charge, case.battery.max_charge))
-    mean_duration = np.mean([leg.point.duration for leg in legs])
-    opti.minimize(total / (mean_duration * typical("fuel_flow", power)))
-    options = {"print_time": False, "expand": expand, "detect_simple_bounds": True}
-    opti.solver("ipopt", options, {"print_level": 0, "sb": "yes", "tol": 1e-9})
-    return float(opti.solve().value(total))
+        total += derived["fuel_flow"] * duration
+        if battery := first.battery:
+            charge -= x["battery_internal_power"] * duration / capacity
+            opti.subject_to(opti.bounded(battery.min_charge, charge, battery.max_charge))
+    opti.minimize(total / (first.durations.mean() * plant.typical("fuel_flow")))
+    options = {"print_time": False, "expand": True, "detect_simple_bounds": True}
+    opti.solver("ipopt", options, _WARM if len(flights) > 1 else _COLD)
+    found = []
+    for flight in flights:
+        opti.set_value(capacity, flight.plant.case.battery.capacity)
+        if changing:
+            opti.set_value(data, stacked(flight.data, changing).T)
+        solution = opti.solve()
+        opti.set_initial(scaled, solution.value(scaled))
+        opti.set_initial(opti.lam_g, solution.value(opti.lam_g))
+        found.append(float(solution.value(total)))
+    return found

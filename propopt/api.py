@@ -164,7 +164,7 @@ def save_study(
         last = folder.stored("results.nc", KIND)
         if last is not None and _has_answer(last):
             folder = Folder(out / "failed")
-    write_study(case, components, study, folder, executor or InlineExecutor(), extra)
+    _write(case, components, study, folder, executor or InlineExecutor(), extra)
     return Outcome(study.results, folder.path, tuple(study.reused))
 
 
@@ -188,15 +188,14 @@ def _page_of_sweep(folder: Folder) -> str:
     return "sweep.html" if (folder.path / "results.nc").exists() else "report.html"
 
 
-def write_study(
+def _write(
     case: Case,
     components: list[Component],
     study: Study,
     folder: Folder,
     executor: Executor,
-    extra: Mapping[str, str] | None = None,
+    extra: Mapping[str, str] | None,
 ) -> None:
-    """Write every file of a run, and the `extra` texts under their file names."""
     results = study.results
     with folder.staging(whole_run=True) as stage:
         store.write(results, stage / "results.nc", KIND)

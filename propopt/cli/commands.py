@@ -11,7 +11,9 @@ from propopt import api, nlp
 from propopt.case.case import Case
 from propopt.case.settings import CONFIGURATIONS, REFERENCES
 from propopt.cli.common import chosen_case, progress_bar, refuse_to_overwrite, say
+from propopt.plant.configurations import plant_of
 from propopt.plant.quantities import INTERFACES
+from propopt.plant.references import REFERENCE_TURBINE
 from propopt.report.console import print_results, print_sweep
 from propopt.results.schema import ANSWERED
 from propopt.studies.plans import first_plans
@@ -44,7 +46,7 @@ def conclude(case: Case, outcome: api.Outcome, out: Path) -> int:
     if folder != out:
         say(f"There is no answer, so the earlier results in {out} were kept.")
     for plan_file in sorted(folder.glob("next_points/*.csv")):
-        say(f"To sharpen the answer, run {plan_file} and add it to the component's tables.")
+        say(f"Next, run {plan_file}, add it to the component's tables, and repeat this command.")
     say(f"Report: {folder / 'report.html'}")
     # A reference that was not asked for by name may lack an answer without failing the study.
     names = case.study.configurations
@@ -53,15 +55,23 @@ def conclude(case: Case, outcome: api.Outcome, out: Path) -> int:
 
 
 def plan(case: Path | None, out: Path, components: list[str] | None, **overrides: Any) -> int:
-    chosen, known = chosen_case(case, **overrides), [interface.name for interface in INTERFACES]
+    chosen = chosen_case(case, **overrides)
+    plants = [plant_of(chosen, name) for name in chosen.study.configurations]
+    hybrid = any(not plant.is_reference for plant in plants)
+    used = {one.name: one for one in INTERFACES if hybrid}
+    if "turbine-only" in chosen.study.configurations:
+        used[REFERENCE_TURBINE.name] = REFERENCE_TURBINE
     for name in components or ():
-        check_choice("component", name, known)
-    names = components or [n for n, source in chosen.components if source.kind == "table"] or known
-    if chosen.study.configurations == ("turbine-only",):
-        raise InputError("turbine-only is always the built-in physics. Add another configuration.")
+        check_choice("component", name, [one.name for one in (*INTERFACES, REFERENCE_TURBINE)])
+        if name not in used:
+            raise InputError(f"No configuration chosen has the {name}. Add one that has.")
+    tables = [name for name, source in chosen.components if source.kind == "table" and name in used]
+    names = components or tables or [one.name for one in INTERFACES if hybrid] or list(used)
+    if not names:
+        raise InputError("recuperated-turbine is always built in. Add another configuration.")
     # A plan is filled in by hand, so one that exists may hold finished runs.
     refuse_to_overwrite([out / f"{name}.csv" for name in names])
-    for name, table in first_plans(chosen, [i for i in INTERFACES if i.name in names]).items():
+    for name, table in first_plans(chosen, [used[name] for name in dict.fromkeys(names)]).items():
         write_csv(table, out / f"{name}.csv")
         say(f"{out / name}.csv: {len(table)} runs. Fill in its outputs, and give it as a table.")
     return 0

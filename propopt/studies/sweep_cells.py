@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,13 +15,15 @@ from propopt.methods.surrogates import Surrogates
 from propopt.methods.workspace import Workspace
 from propopt.physics.sizing import DesignError
 from propopt.physics.turbine import CONDITIONS
-from propopt.plant.components.base import digest
 from propopt.plant.configurations import plant_of
 from propopt.plant.engine import sizing_inputs
 from propopt.plant.hybrid import has_battery
 from propopt.results.schema import ANSWERED
 from propopt.studies.answer import Answer, method_name, solve_configuration
+from propopt.studies.fairness import why_incomparable
 from propopt.studies.family import fits_for
+
+Change = dict[str, float]
 
 KEPT = (
     "status",
@@ -29,6 +33,9 @@ KEPT = (
     "max_model_error",
     "replay_error",
     "simulator_calls",
+    "solved_by",
+    "cautions",
+    "incomparable",
 )
 
 
@@ -41,13 +48,14 @@ class Base:
     fuel_without_battery: float = math.nan
 
 
-def base_of(case: Case, name: str) -> Base:
-    with Workspace() as workspace:
+def base_of(case: Case, name: str, compared: bool, workspace: Workspace | None = None) -> Base:
+    """If it is `compared`, an engine with a battery is also solved without one."""
+    with _either(workspace) as workspace:
         try:
             fits = fits_for(case, name, workspace) if _needs_fits(case, name) else None
         except NoAnswer:
             return Base()
-        names = [name, members_of(region_of(name))[0]] if has_battery(name) else [name]
+        names = [name, members_of(region_of(name))[0]] if compared and has_battery(name) else [name]
         answer, *plain = (
             solve_configuration(case, one, fits, workspace=workspace, detailed=False)
             for one in names
@@ -55,22 +63,33 @@ def base_of(case: Case, name: str) -> Base:
     return Base(fits, answer.start, plain[0].values.get("fuel", math.nan) if plain else math.nan)
 
 
-def solve_line(
-    case: Case, name: str, base: Base, changes: list[dict[str, float]]
-) -> list[dict[str, Any]]:
+def solve_cells(
+    case: Case, name: str, base: Base, changes: Iterable[Change], workspace: Workspace | None = None
+) -> Iterator[dict[str, Any]]:
     """Each cell starts from its neighbour's answer; one that fails so is solved from scratch."""
-    outcomes = []
-    with Workspace(follows=True) as workspace:
+    with _either(workspace) as workspace:
         walker = _Walker(case, name, base, workspace)
         for change in changes:
+            cell = case.replace(change)
             try:
-                values = walker.solve(case.replace(change)).values
+                values = walker.solve(cell).values
             except NoAnswer as reason:
                 values = {"status": "failed", "message": str(reason)}
             except DesignError as reason:
                 values = {"status": "infeasible", "message": str(reason)}
-            outcomes.append({key: values[key] for key in values.keys() & KEPT})
-    return outcomes
+            yield {key: values[key] for key in values.keys() & KEPT} | {
+                "cautions": "\n".join(values.get("cautions", ())),
+                "incomparable": why_incomparable(plant_of(cell, name)),
+            }
+
+
+def solve_all(case: Case, name: str, base: Base, changes: list[Change]) -> list[dict[str, Any]]:
+    """As one task for another process."""
+    return list(solve_cells(case, name, base, changes))
+
+
+def _either(workspace: Workspace | None) -> AbstractContextManager[Workspace]:
+    return Workspace(follows=True) if workspace is None else nullcontext(workspace)
 
 
 class _Walker:
@@ -110,7 +129,7 @@ def _needs_fits(case: Case, name: str) -> bool:
     return method_name(plant_of(case, name)) == "surrogate"
 
 
-def _components_key(case: Case) -> str:
+def _components_key(case: Case) -> object:
     """Equal where the components answer alike at every flight point, and are sampled alike."""
     conditions = [[getattr(point, name) for name in CONDITIONS] for point in case.mission]
-    return digest(sizing_inputs(case), conditions, case.study)
+    return sizing_inputs(case), conditions, case.study

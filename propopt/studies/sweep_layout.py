@@ -28,7 +28,7 @@ class Layout:
     fields: list[str]
     coords: dict[str, xr.Variable]  # one for each field
     sizes: dict[str, int]
-    paths: list[list[Cell]]  # each cell once, and next to its neighbour
+    path: list[Cell]  # each cell once, and next to the one before
 
     def changes(self, cell: Cell) -> dict[str, float]:
         return dict(zip(self.fields, values_at(self.coords, self.sizes, cell), strict=True))
@@ -51,9 +51,10 @@ def grid(case: Case, fields: Fields) -> Layout:
     }
     sizes = {name: coord.size for name, coord in coords.items()}
     _check_size(case, math.prod(sizes.values()), "values")
-    *outer, last = sizes.values()
-    lines = [[(*first, k) for k in range(last)] for first in np.ndindex(*outer)]
-    return Layout(list(fields), coords, sizes, lines)
+    path: list[Cell] = [()]
+    for size in sizes.values():  # there and back, as a field is ploughed
+        path = [(*cell, k) for n, cell in enumerate(path) for k in range(size)[:: (-1) ** n]]
+    return Layout(list(fields), coords, sizes, path)
 
 
 def hypercube(case: Case, fields: Fields, samples: int) -> Layout:
@@ -77,7 +78,7 @@ def hypercube(case: Case, fields: Fields, samples: int) -> Layout:
         about = _attrs(case, field) | {"sampled_range": [low, high]}
         coords[name] = xr.Variable("sample", values, about)
     tour = _tour(np.column_stack([unit[name].values for name in names]))
-    return Layout(list(fields), coords, {"sample": int(samples)}, [[(k,) for k in tour]])
+    return Layout(list(fields), coords, {"sample": int(samples)}, [(k,) for k in tour])
 
 
 def _tour(points: np.ndarray) -> list[int]:

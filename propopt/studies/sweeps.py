@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Executor, Future, as_completed
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import closing
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,10 +15,11 @@ import xarray as xr
 
 from propopt.case.case import Case
 from propopt.case.settings import CONFIGURATIONS, REFERENCES
+from propopt.methods.workspace import Workspace
 from propopt.plant.components.base import digest
 from propopt.results import schema
 from propopt.studies.study import Progress, checked_components, code_version
-from propopt.studies.sweep_cells import KEPT, base_of, solve_line
+from propopt.studies.sweep_cells import KEPT, Base, base_of, solve_all, solve_cells
 from propopt.studies.sweep_layout import Cell, Layout, values_at
 from surrogatekit.common.executors import InlineExecutor
 from surrogatekit.common.headings import join_heading
@@ -26,8 +29,13 @@ BATTERY_GRID: dict[str, Sequence[Any]] = {
     "battery.capacity": [f"{kwh} kWh" for kwh in (5, 15, 25.92, 40, 60, 80)],
     "battery.energy_density": [f"{density} kWh/kg" for density in (0.15, 0.25, 0.4, 0.6)],
 }
-_CELLS_A_TASK = 10
+# A task builds its problems anew, which takes as long as several cells. But a long one leaves
+# workers idle, and more is lost with it.
+_TASKS, _FEWEST_CELLS_A_TASK, _MOST_CELLS_AT_ONCE = 8, 10, 100
 _SECONDS_BETWEEN_SAVES = 2.0
+
+# A configuration, its base, and the cells that have just ended.
+_Ending = Generator[tuple[str, Base, dict[Cell, dict[str, Any]]], None, None]
 
 
 def sweep(
@@ -40,50 +48,91 @@ def sweep(
     progress: Progress | None = None,
 ) -> xr.Dataset:
     """`save` gets the cells so far now and then, and on any error. Those of `earlier` are kept."""
-    names, executor = case.study.configurations, executor or InlineExecutor()
-    for cell in np.ndindex(*layout.sizes.values()):
+    for cell in layout.path:
         case.replace(layout.changes(cell))
     cells = _blank(case, layout)
     for old in earlier:
         if old.attrs["fingerprint"] == cells.attrs["fingerprint"]:
             _resume(cells, old)
-    tasks = _tasks(cells["status"].values, layout)
-    starting = {row: executor.submit(base_of, case, names[row]) for row in dict(tasks)}
-    bases = {row: future.result() for row, future in starting.items()}
-    if all(field.startswith("battery.") for field in layout.fields):
-        for row, base in bases.items():
-            cells["reference_fuel"].values[row] = base.fuel_without_battery
-    saved = time.monotonic()
-
-    def record(future: Future[Any]) -> None:
-        nonlocal saved
-        row, line = running.pop(future)
-        for cell, values in zip(line, future.result(), strict=True):
-            for key, value in values.items():
-                cells.variables[key].values[(row, *cell)] = value
-        if time.monotonic() - saved > _SECONDS_BETWEEN_SAVES:
-            save(cells)
-            saved = time.monotonic()
-        if progress is not None:
-            done = cells["status"].values != "pending"
-            progress(names[row], int(done.sum()), done.size)
-
-    running: dict[Future[Any], tuple[int, list[Cell]]] = {}
+    names, status = case.study.configurations, cells["status"].values
+    pending = {
+        name: left
+        for row, name in enumerate(names)
+        if (left := [cell for cell in layout.path if status[(row, *cell)] == "pending"])
+    }
+    done, saved = status.size - sum(map(len, pending.values())), time.monotonic()
+    if executor is None or isinstance(executor, InlineExecutor):
+        ending = _one_by_one(case, layout, pending)
+    else:
+        ending = _in_stretches(case, layout, pending, executor)
     try:
-        for row, line in tasks:
-            changes = [layout.changes(cell) for cell in line]
-            future = executor.submit(solve_line, case, names[row], bases[row], changes)
-            running[future] = row, line
-            if future.done():
-                record(future)
-        for future in as_completed(list(running)):
-            record(future)
+        with closing(ending):
+            for name, base, solved in ending:
+                row = names.index(name)
+                cells.variables["reference_fuel"].values[row] = base.fuel_without_battery
+                for cell, values in solved.items():
+                    for key, value in values.items():
+                        cells.variables[key].values[(row, *cell)] = value
+                done += len(solved)
+                if time.monotonic() - saved > _SECONDS_BETWEEN_SAVES:
+                    save(cells)
+                    saved = time.monotonic()
+                if progress is not None:
+                    progress(name, done, status.size)
     except BaseException:
-        save(cells)
-        for future in running:
-            future.cancel()
+        if (status != "pending").any():
+            save(cells)
         raise
     return cells
+
+
+def _one_by_one(case: Case, layout: Layout, pending: Mapping[str, list[Cell]]) -> _Ending:
+    for name, path in pending.items():
+        base = None
+        for stretch in _cut(path, _MOST_CELLS_AT_ONCE):
+            with Workspace(follows=True) as workspace:
+                base = base or base_of(case, name, _on_battery(layout.fields), workspace)
+                solved = solve_cells(case, name, base, map(layout.changes, stretch), workspace)
+                for cell, values in zip(stretch, solved, strict=True):
+                    yield name, base, {cell: values}
+
+
+def _in_stretches(
+    case: Case, layout: Layout, pending: Mapping[str, list[Cell]], executor: Executor
+) -> _Ending:
+    compared = _on_battery(layout.fields)
+    starting = {executor.submit(base_of, case, name, compared): name for name in pending}
+    running: dict[Future[Any], tuple[str, Base, list[Cell]]] = {}
+    size = np.clip(
+        sum(map(len, pending.values())) // _TASKS, _FEWEST_CELLS_A_TASK, _MOST_CELLS_AT_ONCE
+    )
+    try:
+        while starting or running:
+            ended = wait([*starting, *running], return_when=FIRST_COMPLETED).done
+            # What has been solved is handed over before any error is.
+            for future in sorted(ended, key=lambda one: one.cancelled() or bool(one.exception())):
+                if future in running:
+                    name, base, stretch = running.pop(future)
+                    yield name, base, dict(zip(stretch, future.result(), strict=True))
+                    continue
+                name, base = starting.pop(future), future.result()
+                for stretch in _cut(pending[name], int(size)):
+                    changes = list(map(layout.changes, stretch))
+                    task = executor.submit(solve_all, case, name, base, changes)
+                    running[task] = name, base, stretch
+    finally:
+        for future in (*starting, *running):
+            future.cancel()
+
+
+def _cut(path: list[Cell], most: int) -> list[list[Cell]]:
+    """Into stretches of nearly equal length."""
+    edges = np.linspace(0, len(path), -(-len(path) // most) + 1).round().astype(int)
+    return [path[first:last] for first, last in pairwise(edges)]
+
+
+def _on_battery(fields: Iterable[str]) -> bool:
+    return all(field.startswith("battery.") for field in fields)
 
 
 def with_relevant_configurations(case: Case, fields: Iterable[str], sampled: bool) -> Case:
@@ -94,7 +143,7 @@ def with_relevant_configurations(case: Case, fields: Iterable[str], sampled: boo
     if case.study.configurations != CONFIGURATIONS + REFERENCES:
         return case
     names = [*CONFIGURATIONS, "turbine-only"] if sampled else list(CONFIGURATIONS)
-    if not sampled and all(field.startswith("battery.") for field in fields):
+    if not sampled and _on_battery(fields):
         names = ["battery", "battery-bypass"]
     return case.replace({"study.configurations": names})
 
@@ -113,18 +162,6 @@ def table(cells: xr.Dataset) -> pd.DataFrame:
             str(headings.get(name, name)), cells[name].attrs.get("units", "")
         )
     )
-
-
-def _tasks(status: np.ndarray, layout: Layout) -> list[tuple[int, list[Cell]]]:
-    """A configuration's row, and a stretch of its cells that are still to be solved."""
-    tasks = []
-    for row in range(len(status)):
-        for path in layout.paths:
-            left = [cell for cell in path if status[(row, *cell)] == "pending"]
-            tasks += [
-                (row, left[k : k + _CELLS_A_TASK]) for k in range(0, len(left), _CELLS_A_TASK)
-            ]
-    return tasks
 
 
 def _blank(case: Case, layout: Layout) -> xr.Dataset:

@@ -68,7 +68,7 @@ def test_a_hypercube_has_one_sample_in_each_slice_of_each_range():
     for axis in real:
         assert sorted(np.floor(20 * axis.shares)) == list(range(20))
     assert (whole.values % 1 == 0).all() and whole.values.min() >= 900 <= 1300 >= whole.values.max()
-    assert sorted(layout.paths[0]) == [(k,) for k in range(20)]
+    assert sorted(layout.path) == [(k,) for k in range(20)]
 
 
 def test_the_interval_of_an_even_spread_is_its_middle_nine_tenths():

@@ -24,14 +24,15 @@ from propopt.nlp.problem.problem import Problem
 from propopt.nlp.problem.result import Point, Result
 
 # All in the problem's own scales, which it has to give.
-_CONVERGED = 1e-9  # The largest residual.
-_AT_REST = 1e-6  # The largest step that Newton's method may still ask for.
-_BINDS = 1e-8  # The least multiplier of a limit that is held.
+_CONVERGED = 1e-8  # The largest residual.
+_AT_REST = 1e-5  # The largest step that Newton's method may still ask for.
+_BINDS = 1e-7  # The least multiplier of a limit that is held.
 _TOUCHES = 1e-5  # An interior-point solver stops this short of a limit.
 _CURVED = 1e-6  # The least curvature, over the Hessian's largest entry.
 _REGULAR = 1e-12  # The least reciprocal condition number.
 _KINK = 1e-3  # Derivatives say nothing this close to one.
 _SLOW = 0.2  # Old factors serve while each step leaves less than this share of the residual.
+_ALIGNED = 0.99  # The cosine above which the data are taken to go on along one line.
 _STEPS = 40
 _LARGEST = 1200  # Rows of the KKT matrix, which is dense: beyond this a sparse solver is quicker.
 
@@ -100,6 +101,9 @@ class _Factors:
     pivots: Indices
     norm: float
 
+    def serve(self, free: Indices, held: Indices) -> bool:
+        return (free.tobytes(), held.tobytes()) == (self.free.tobytes(), self.held.tobytes())
+
     def solve(self, vector: Floats) -> Floats:
         return np.asarray(lapack.dsytrs(self.packed, self.pivots, vector, lower=True)[0])
 
@@ -127,9 +131,34 @@ class _Walk:
         self.side = np.sign(prices) * ((np.abs(prices) > gaps) & (gaps < _TOUCHES))
         self.held = instance.equality | ((self.multipliers > -self.g) & (self.g > -_TOUCHES))
         self._factors: _Factors | None = None
+        self._before: tuple[Floats, Floats, Floats] | None = None  # data, z and multipliers
 
     def to_optimum(self, instance: Instance) -> bool:
+        here, factors = (self._q, self.z.copy(), self.multipliers.copy()), self._factors
         self._load(instance)
+        self._extrapolate(here[0])
+        found = self._corrected()
+        same = factors and self._factors and self._factors.serve(factors.free, factors.held)
+        self._before = here if same else None
+        return found
+
+    def _extrapolate(self, data: Floats) -> None:
+        """Along a line of cases, the last two optima predict the next to second order."""
+        if self._before is None:
+            return
+        earlier, z, multipliers = self._before
+        changed = (data != earlier) | (data != self._q)
+        last, ahead = (
+            (new[changed] - old[changed]) / np.maximum(np.abs(old[changed]), np.abs(new[changed]))
+            for old, new in ((earlier, data), (data, self._q))
+        )
+        if last @ ahead > _ALIGNED * np.linalg.norm(last) * np.linalg.norm(ahead):
+            ratio = (last @ ahead) / (last @ last)
+            self.z += ratio * (self.z - z)
+            self.multipliers += ratio * (self.multipliers - multipliers)
+
+    def _corrected(self) -> bool:
+        instance = self.instance
         self.side[~instance.free] = -1
         self.side[np.isinf(np.where(self.side < 0, self._lower, self._upper))] = 0
         before = np.inf
@@ -140,7 +169,7 @@ class _Walk:
             self.z = np.clip(self.z, self._lower, self._upper)
             self.multipliers[~self.held] = 0.0
             self._evaluate()
-            residual = np.r_[self.slope[self.side == 0], self.g[self.held]]
+            residual = np.concatenate([self.slope[self.side == 0], self.g[self.held]])
             size = np.abs(residual).max(initial=0.0)
             if not (np.isfinite(size) and np.isfinite(self.g).all() and residual.size):
                 return False
@@ -187,10 +216,12 @@ class _Walk:
         move[factors.free] = step[: factors.free.size]
         rise = np.bincount(rows, self._slopes * move[columns], self.g.size)
         room = np.where(move > 0, self._upper - self.z, self._lower - self.z)
-        shares = np.r_[
-            np.where(move != 0, room / move, np.inf),
-            np.where(~self.held & (rise > 0), np.maximum(-self.g, 0) / rise, np.inf),
-        ]
+        shares = np.concatenate(
+            [
+                np.where(move != 0, room / move, np.inf),
+                np.where(~self.held & (rise > 0), np.maximum(-self.g, 0) / rise, np.inf),
+            ]
+        )
         first = int(shares.argmin())
         share = min(shares[first], 1.0)
         self.z = self.z + share * move
@@ -206,10 +237,12 @@ class _Walk:
         if (broken := np.where(self.held, 0.0, self.g)).max(initial=0.0) > _CONVERGED:
             self.held[broken.argmax()] = True
             return True
-        prices = np.r_[
-            np.where((self.side != 0) & self.instance.free, -self.side * self.slope, np.inf),
-            np.where(self.held & ~self.instance.equality, self.multipliers, np.inf),
-        ]
+        prices = np.concatenate(
+            [
+                np.where((self.side != 0) & self.instance.free, -self.side * self.slope, np.inf),
+                np.where(self.held & ~self.instance.equality, self.multipliers, np.inf),
+            ]
+        )
         least = int(prices.argmin())
         if prices[least] > _BINDS:
             return False
@@ -221,22 +254,28 @@ class _Walk:
 
     def _factorised(self, *, anew: bool) -> _Factors:
         free, held, old = np.flatnonzero(self.side == 0), np.flatnonzero(self.held), self._factors
-        if old and not anew and np.array_equal(old.free, free) and np.array_equal(old.held, held):
+        if old and not anew and old.serve(free, held):
             return old
         (bends,) = self.instance.graph.hessian(self.z, self._q, 1.0, self.multipliers)
         size, count = free.size + held.size, self.z.size
         place = np.full(count + self.g.size, -1)
-        place[np.r_[free, count + held]] = np.arange(size)
-        rows = place[np.r_[self._hessian[1], count + self._jacobian[0]]]
-        columns = place[np.r_[self._hessian[0], self._jacobian[1]]]
+        place[np.concatenate([free, count + held])] = np.arange(size)
+        rows = place[np.concatenate([self._hessian[1], count + self._jacobian[0]])]
+        columns = place[np.concatenate([self._hessian[0], self._jacobian[1]])]
         kept = (rows >= 0) & (columns >= 0)
-        rows, columns, entries = rows[kept], columns[kept], np.r_[bends, self._slopes][kept]
+        rows, columns, entries = (
+            rows[kept],
+            columns[kept],
+            np.concatenate([bends, self._slopes])[kept],
+        )
         matrix = np.zeros((size, size), order="F")
         matrix[rows, columns] = entries
         # Less a margin, so that a flat direction does not pass for an upward one.
         margin = _CURVED * np.abs(entries[rows < free.size]).max(initial=1.0)
         matrix[range(free.size), range(free.size)] -= margin
-        norm = np.bincount(np.r_[rows, columns], np.tile(np.abs(entries), 2)).max(initial=0.0)
+        norm = np.bincount(np.concatenate([rows, columns]), np.tile(np.abs(entries), 2)).max(
+            initial=0.0
+        )
         packed, pivots, _ = lapack.dsytrf(matrix, lower=True, lwork=32 * size, overwrite_a=True)
         self._factors = _Factors(free, held, packed, pivots, float(norm))
         return self._factors

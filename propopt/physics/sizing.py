@@ -159,10 +159,6 @@ def size_reference(
     return Engine({"turbine": sized.balances(size).fixing(**held)}, {size: power} | core, cycle)
 
 
-def size_turbine_only(design: DesignPoint, turbine: Turbine, tank_temperature: float) -> Balances:
-    return size_reference(design, turbine, tank_temperature).models["turbine"]
-
-
 def _single(model: Balances, given: Values) -> dict[str, float]:
     return {name: float(values[0]) for name, values in model(given).items()}
 

@@ -1,13 +1,8 @@
 """The balances and limits that tie the four components together at one flight point."""
 
-from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
-import casadi as ca
-import numpy as np
-
-from propopt.physics.balances import Array, Values, for_each_row
+from propopt.physics.balances import Values
 from propopt.physics.battery import terminal_power
 from propopt.physics.gas import AIR, HYDROGEN, STEAM, Scalar, anode_gas, depleted_air
 from propopt.physics.heat_exchanger import (
@@ -38,14 +33,6 @@ LIMITED_ON_REQUEST = (
     "charge_rate",
     "uncharged_air_loss",
     "uncharged_fuel_loss",
-)
-DATA = (
-    "required_power",
-    "aux_power",
-    "electrical_efficiency",
-    "tank_temperature",
-    "battery_peak_power",
-    *(f"max_{name}" for name in LIMITED),
 )
 # These two restrict the controls. The other equalities determine the state, whatever the controls.
 POWER_BALANCE = "power balance"
@@ -197,51 +184,3 @@ def _excess_temperature(
     """How far above the stack's inlet temperature a stream arrives, to first order."""
     surplus = heat_flow(gas, cold, hot, share) - heat_flow(gas, cold, inlet, 1)
     return surplus / gas.heat_capacity(inlet)
-
-
-@dataclass(frozen=True)
-class Coupling:
-    """`couple` on numbers, with one row for each flight point."""
-
-    relations: tuple[Relation, ...]  # their sides are dropped
-    derived_names: tuple[str, ...]
-    _values: ca.Function
-    _slopes: ca.Function
-
-    def residuals(self, x: Array, y: Array, data: Array) -> Array:
-        """(left - right) / scale."""
-        return for_each_row(self._values, x, y, data)[0]
-
-    def violations(self, x: Array, y: Array, data: Array) -> Array:
-        residuals = self.residuals(x, y, data)
-        is_limit = [relation.is_limit for relation in self.relations]
-        return np.where(is_limit, np.maximum(residuals, 0), np.abs(residuals))
-
-    def quantities(self, x: Array, y: Array, data: Array) -> dict[str, Array]:
-        derived = for_each_row(self._values, x, y, data)[1]
-        names = (*OUTPUTS, *VARIABLES, *self.derived_names, "required_power")
-        return dict(zip(names, np.hstack([y, x, derived, data[:, :1]]).T, strict=True))
-
-    def slopes(self, x: Array, y: Array, data: Array) -> list[Array]:
-        """Jacobians of the residuals in the variables and in the outputs."""
-        flat = for_each_row(self._slopes, x, y, data)
-        return [part.reshape(len(x), len(self.relations), -1) for part in flat]
-
-
-@lru_cache(maxsize=8)
-def numeric_coupling(design_power: float) -> Coupling:
-    groups = VARIABLES, OUTPUTS, DATA
-    symbols = [ca.SX.sym("value", len(names)) for names in groups]
-    x, y, data = (
-        dict(zip(names, ca.vertsplit(column), strict=True))
-        for names, column in zip(groups, symbols, strict=True)
-    )
-    relations, derived = couple(x, y, data, design_power)
-    residuals = ca.vertcat(*((r.left - r.right) / r.scale for r in relations))
-    slopes = [ca.densify(ca.jacobian(residuals, column).T) for column in symbols[:2]]
-    return Coupling(
-        tuple(relation._replace(left=None, right=None) for relation in relations),
-        tuple(derived),
-        ca.Function("coupling", symbols, [residuals, ca.vertcat(*derived.values())]),
-        ca.Function("slopes", symbols, slopes),
-    )

@@ -1,7 +1,6 @@
 """The plant's quantities. One name means one quantity everywhere, so names are the wiring."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 from propopt.physics import fuel_cell, heat_exchanger, turbine
@@ -92,14 +91,6 @@ class Interface:
         """Coefficients of one quadratic in the inputs."""
         return (len(self.inputs) + 1) * (len(self.inputs) + 2) // 2
 
-    @cached_property
-    def input_columns(self) -> list[int]:
-        return [COLUMN[name] for name in self.inputs]
-
-    @cached_property
-    def output_columns(self) -> list[int]:
-        return [OUTPUTS.index(name) for name in self.outputs]
-
 
 INTERFACES = (
     Interface(
@@ -147,7 +138,6 @@ INPUTS = tuple(dict.fromkeys(name for interface in INTERFACES for name in interf
 OUTPUTS = tuple(name for interface in INTERFACES for name in interface.outputs)
 # Every component input is a variable, so that a fitted region or a trust region is plain bounds.
 VARIABLES = tuple(dict.fromkeys((*CONTROLS, *INPUTS, "return_fuel_temperature", "hybridization")))
-COLUMN = {name: column for column, name in enumerate(VARIABLES)}
 
 _TYPICAL = {"1": 1.0, "V": 1.0, "degree": 30.0, "K": 1e3, "Pa": 5e5, "A/m2": 2e4, "W/kg": 5e3}
 

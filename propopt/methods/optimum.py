@@ -42,7 +42,8 @@ class Solution:
     edges: np.ndarray  # a tuple of those beyond which a simulator fails, if they hold it back
 
     def __getitem__(self, rows: Rows) -> Solution:
-        return Solution(*(taken(p, rows) if isinstance(p, dict) else p[rows] for p in self._parts))
+        parts: list[Any] = [taken(p, rows) if isinstance(p, dict) else p[rows] for p in self._parts]
+        return Solution(*parts)
 
     @property
     def feasible(self) -> np.ndarray:
@@ -79,9 +80,10 @@ class Solution:
         if len(solutions) == 1:
             return solutions[0]
         groups = zip(*(solution._parts for solution in solutions), strict=True)
-        return Solution(
-            *(joined(g) if isinstance(g[0], dict) else np.concatenate(g) for g in groups)
-        )
+        parts: list[Any] = [
+            joined(g) if isinstance(g[0], dict) else np.concatenate(g) for g in groups
+        ]
+        return Solution(*parts)
 
     @property
     def _parts(self) -> list[Any]:

@@ -136,7 +136,7 @@ class Refined(Method):
     def refuse_the_dead(self) -> None:
         """A simulator of the user's that has never run is a fault of the input."""
         for name in (c.interface.name for c in self.simulators.components if c.is_dear):
-            failures = self._runs[name]["failure"].values if name in self._runs else ()
+            failures = self._runs[name]["failure"].values if name in self._runs else []
             if len(failures) and all(failures):
                 raise InputError(
                     f"components.{name}: all {len(failures)} runs failed, the first with: "
@@ -155,7 +155,8 @@ class Refined(Method):
     ) -> tuple[Columns, Array, Array]:
         """Their outputs at `x`, their parameters, and their largest relative noise."""
         y: Columns = {}
-        parameters, noise = [], np.zeros(len(flight))
+        parameters: list[Any] = []
+        noise = np.zeros(len(flight))
         for component in self.simulators.components:
             interface, size = component.interface, len(component.interface.inputs)
             models = found.models.get(interface.name)

@@ -131,8 +131,9 @@ def _at_constant_share(flight: Flight, search: _Search, start: Columns | None) -
     assert best is not None
     if not proof.verified.all():
         remark = f"The largest share is unproven. {proof.remarks[proof.verified.argmin()]}"
-        doubted = {"verified": np.array([False]), "remarks": np.array([remark], dtype=object)}
-        best = best.replacing(binding, replace(best[binding], **doubted))
+        remarks = np.array([remark], dtype=object)
+        doubted = replace(best[binding], verified=np.array([False]), remarks=remarks)
+        best = best.replacing(binding, doubted)
     return Optimum(held, best)
 
 

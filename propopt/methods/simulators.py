@@ -42,7 +42,7 @@ class Simulators:
         """Shared by the plants whose components answer alike."""
         sources = [repr(plant.source(interface)) for interface in plant.interfaces]
         points = [[getattr(p, name) for name in ("name", *CONDITIONS)] for p in plant.case.mission]
-        key = cls, plant.interfaces, digest(sources, points, *plant.physics_key())
+        key = "simulators", plant.interfaces, digest(sources, points, *plant.physics_key())
         return workspace.keep(key, lambda: cls(plant, workspace))
 
     def declare(self, problem: nlp.Problem, known: Values) -> dict[str, Scalar]:

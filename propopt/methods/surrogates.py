@@ -162,7 +162,7 @@ def prepare(
     surrogates = Surrogates(region, fits)
     lower, upper = surrogates.box
     for name in lower:
-        for place in np.flatnonzero(lower[name] > upper[name]):
+        for place in np.flatnonzero(lower[name] > upper[name]).tolist():
             raise NoAnswer(
                 f"{case.mission[place].name}: the components' data share no value of {name}."
             )

@@ -48,7 +48,10 @@ class Flight:
         }
         columns = _spread(data, len(mission))
         least = np.maximum(_LEAST_POWER * plant.power - columns["required_power"], 0.0)
-        bounds = {**plant.bounds(), SURPLUS: (least, np.inf)}
+        bounds: dict[str, tuple[ArrayLike, ArrayLike]] = {
+            **plant.bounds(),
+            SURPLUS: (least, np.inf),
+        }
         lower, upper = (
             _spread({name: ends[side] for name, ends in bounds.items()}, len(mission))
             for side in (0, 1)

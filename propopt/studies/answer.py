@@ -11,7 +11,7 @@ import numpy as np
 from propopt.case.case import Case
 from propopt.methods.direct import Direct
 from propopt.methods.method import IPOPT, Method, Unsuited, coupling_of
-from propopt.methods.optimum import Solution
+from propopt.methods.optimum import NoAnswer, Solution
 from propopt.methods.refined import Refined
 from propopt.methods.search import Optimum, optimise
 from propopt.methods.simulators import Simulators
@@ -111,19 +111,21 @@ def _by_the_chosen_solver(
     plant: Plant, surrogates: Surrogates | None, start: Columns | None, workspace: Workspace
 ) -> _Attempt:
     solver = plant.case.study.answering_solver
+    failed = None
     try:
         attempt = _attempt(plant, solver, surrogates, start, workspace)
     except Unsuited as reason:
+        if solver == IPOPT:
+            raise NoAnswer(f"{IPOPT} cannot be used: {reason}") from None
         trouble = f"{solver} cannot take the problem ({str(reason).rstrip('.')})"
-        attempt = None
     else:
         if solver == IPOPT or attempt.is_conclusive or attempt.method.is_spent:
             return attempt
-        remark = next(filter(None, attempt.solution.remarks), "")
+        failed, remark = attempt, next(filter(None, attempt.solution.remarks), "")
         trouble = f"{solver} found no answer ({remark.rstrip('.')})"
     second = _attempt(plant, IPOPT, surrogates, start, workspace)
-    if attempt is not None and not second.is_conclusive:
-        return attempt
+    if failed is not None and not second.is_conclusive:
+        return failed
     return replace(second, cautions=(f"{trouble}, so {IPOPT} made the answer.",))
 
 

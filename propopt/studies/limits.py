@@ -54,11 +54,13 @@ def worths(flight: Flight, solution: Solution, method: Method) -> tuple[Array, A
         again = frozen.solve(changed, solution.x, near=True)
         return np.where(again.feasible, again.fuel_flow * flight.durations, np.nan)
 
-    before = burned(flight) if binding.any() else None
+    before = burned(flight)
     if flight.battery is None:
         for column in np.flatnonzero(binding.any(axis=0)):
             rows = binding[:, column]
-            resolved[rows, column] = (before - burned(LIMITS[column].relaxed(flight, rows)))[rows]
+            resolved[rows, column] = (before - burned(LIMITS[column].relaxed(flight, 1.0 * rows)))[
+                rows
+            ]
     else:
         dearest = np.argwhere(binding)[np.argsort(-promised[binding])]
         for row, column in dearest[: _MOST_POINTS_RESOLVED // len(flight) + 1]:

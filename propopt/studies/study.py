@@ -16,6 +16,7 @@ import xarray as xr
 import surrogatekit as sk
 from propopt.case.case import Case
 from propopt.case.settings import CONFIGURATIONS
+from propopt.methods.method import IPOPT
 from propopt.methods.refined import FEWEST_EVALUATIONS
 from propopt.methods.regions import REGIONS, members_of, region_of
 from propopt.methods.surrogates import Fit, Surrogates, site_key
@@ -250,9 +251,8 @@ def fingerprints(
     study, code = case.study, code_version()
     plant = case.model_dump(mode="json", exclude={"study", "components"})
     sampling = study.samples_per_term, study.curvature, study.region_margin
-    search = study.seed, study.starts, study.tolerance, study.answering_solver
-    if study.answering_solver != "casadi-ipopt":
-        search += (study.solver_time_limit,)
+    seconds = None if study.answering_solver == IPOPT else study.solver_time_limit
+    search = study.seed, study.starts, study.tolerance, study.answering_solver, seconds
     given = {site: fit.parameters for site, fit in fits.items()}
     engines = [component.fingerprint for component in components]
     of_fits = digest(code, plant, sampling, study.seed, study.starts, engines, given)

@@ -133,7 +133,8 @@ def test_an_output_may_carry_its_unit_and_a_hung_run_only_fails(tmp_path):
         "import time\n"
         "def f(exchanger_air, compressor_pressure, **_):\n"
         "    time.sleep(60 * (exchanger_air > 2))\n"
-        "    return {'air_effectiveness [%]': 70, 'air_outlet_pressure [bar]': compressor_pressure / 1e5}"
+        "    bar = compressor_pressure / 1e5\n"
+        "    return {'air_effectiveness [%]': 70, 'air_outlet_pressure [bar]': bar}"
     )
     y = run(plant(tmp_path, function="mine.py:f", time_limit=2), X[:2] * [[1] * 5, [3, 1, 1, 1, 1]])
     np.testing.assert_allclose(y, [[0.7, X[0, 2]], [np.nan, np.nan]])

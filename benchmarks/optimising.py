@@ -12,13 +12,13 @@ import propopt
 from benchmarks import plain_opti
 from benchmarks.measuring import timed
 from propopt.case.settings import CONFIGURATIONS
-from propopt.methods.single_fit import SingleFit
-from propopt.methods.surrogates import Surrogates
+from propopt.methods.fitting.single_fit import SingleFit
+from propopt.methods.fitting.surrogates import Surrogates
 from propopt.methods.workspace import Workspace
 from propopt.plant.configurations import plant_of
 from propopt.plant.flight import Flight
-from propopt.studies import sweep_layout
 from propopt.studies.family import fits_for
+from propopt.studies.sweeping import sweep_layout
 
 _SAME_ANSWER = 1e-6
 

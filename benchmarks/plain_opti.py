@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import casadi as ca
 import numpy as np
 
-from propopt.methods.surrogates import Surrogates
+from propopt.methods.fitting.surrogates import Surrogates
 from propopt.plant.columns import Columns, stacked
 from propopt.plant.flight import Flight
 

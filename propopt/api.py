@@ -14,8 +14,8 @@ from typing import Any
 import xarray as xr
 
 from propopt.case.case import Case
-from propopt.methods.regions import REGIONS, region_of
-from propopt.methods.surrogates import Fit, site_key
+from propopt.methods.fitting.regions import REGIONS, region_of
+from propopt.methods.fitting.surrogates import Fit, site_key
 from propopt.plant.components.base import Component
 from propopt.plant.quantities import INTERFACES
 from propopt.report.case import differences
@@ -25,8 +25,8 @@ from propopt.results import archive
 from propopt.results.folder import UNFINISHED_SWEEP, Folder
 from propopt.results.schema import ANSWERED, KIND
 from propopt.results.summary import operating_points, summary
-from propopt.studies import sweep_layout, sweeps
 from propopt.studies.study import Earlier, Progress, Study, checked_components, conduct
+from propopt.studies.sweeping import sweep_layout, sweeps
 from surrogatekit.common.errors import InputError, SurrogateWarning
 from surrogatekit.common.executors import InlineExecutor
 from surrogatekit.common.files import write_csv

@@ -16,8 +16,8 @@ from propopt.plant.quantities import INTERFACES
 from propopt.plant.references import REFERENCE_TURBINE
 from propopt.report.console import print_results, print_sweep
 from propopt.results.schema import ANSWERED
-from propopt.studies.plans import first_plans
-from propopt.studies.sweep_layout import MAX_CELLS
+from propopt.studies.sweeping.sweep_layout import MAX_CELLS
+from propopt.studies.tabulated.plans import first_plans
 from surrogatekit.common.errors import InputError, check_choice
 from surrogatekit.common.executors import open_executor
 from surrogatekit.common.files import write_csv

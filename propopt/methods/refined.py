@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from propopt import nlp
+from propopt.methods.fitting.quadratics import OnQuadratics, packed
+from propopt.methods.fitting.regions import Region
 from propopt.methods.method import IPOPT, Algebraic, Method, Unsuited
 from propopt.methods.optimum import Solution
-from propopt.methods.quadratics import OnQuadratics, packed
-from propopt.methods.regions import Region
 from propopt.methods.simulators import Simulators
 from propopt.methods.starts import spans
 from propopt.methods.workspace import Workspace

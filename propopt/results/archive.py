@@ -8,7 +8,7 @@ import xarray as xr
 
 import surrogatekit as sk
 from propopt.case.case import Case
-from propopt.methods.surrogates import Fit, Samples, Surrogates
+from propopt.methods.fitting.surrogates import Fit, Samples, Surrogates
 from propopt.plant.components.base import Component
 from propopt.plant.quantities import QUANTITIES, Interface
 from surrogatekit.common.errors import InputError

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from propopt.case.case import Case
-from propopt.methods.surrogates import Fit, Surrogates
+from propopt.methods.fitting.surrogates import Fit, Surrogates
 from propopt.plant.components.base import Component
 from propopt.plant.limits import LIMITS
 from propopt.plant.quantities import INTERFACES, OUTPUTS, QUANTITIES

@@ -10,14 +10,14 @@ import numpy as np
 
 from propopt.case.case import Case
 from propopt.methods.direct import Direct
+from propopt.methods.fitting.single_fit import SingleFit
+from propopt.methods.fitting.surrogates import Surrogates
 from propopt.methods.method import IPOPT, Method, Unsuited, coupling_of
 from propopt.methods.optimum import NoAnswer, Solution
 from propopt.methods.refined import Refined
 from propopt.methods.search import Optimum, optimise
 from propopt.methods.simulators import Simulators
-from propopt.methods.single_fit import SingleFit
 from propopt.methods.starts import Starts
-from propopt.methods.surrogates import Surrogates
 from propopt.methods.workspace import Workspace
 from propopt.plant.accounts import accounts
 from propopt.plant.columns import Columns
@@ -26,10 +26,10 @@ from propopt.plant.flight import SURPLUS, Flight
 from propopt.plant.plant import Plant
 from propopt.plant.quantities import QUANTITIES
 from propopt.results.schema import ANSWERED
-from propopt.studies import limits
-from propopt.studies.tables import NextRuns, optimise_within_data, wanted_around
+from propopt.studies.checks import limits
+from propopt.studies.checks.validation import validate
+from propopt.studies.tabulated.tables import NextRuns, optimise_within_data, wanted_around
 from propopt.studies.tank import tank_warnings, with_its_tank
-from propopt.studies.validation import validate
 
 _NO_SURPLUS = 1e-5  # of the engine's power; an interior-point solver leaves about that
 

@@ -7,9 +7,9 @@ import numpy as np
 from propopt import nlp
 from propopt.case.case import Case
 from propopt.case.settings import CONFIGURATIONS, Study
+from propopt.methods.fitting.single_fit import SingleFit
+from propopt.methods.fitting.surrogates import Surrogates
 from propopt.methods.method import POINTS_A_PROBLEM
-from propopt.methods.single_fit import SingleFit
-from propopt.methods.surrogates import Surrogates
 from propopt.methods.workspace import Workspace
 from propopt.plant.configurations import plant_of
 from propopt.plant.flight import Flight

@@ -16,20 +16,20 @@ import xarray as xr
 import surrogatekit as sk
 from propopt.case.case import Case
 from propopt.case.settings import CONFIGURATIONS
+from propopt.methods.fitting.regions import REGIONS, members_of, region_of
+from propopt.methods.fitting.surrogates import Fit, Surrogates, site_key
 from propopt.methods.method import IPOPT
 from propopt.methods.refined import FEWEST_EVALUATIONS
-from propopt.methods.regions import REGIONS, members_of, region_of
-from propopt.methods.surrogates import Fit, Surrogates, site_key
 from propopt.nlp.backends.registry import chosen
 from propopt.plant.components import components_of
 from propopt.plant.components.base import Component, digest
 from propopt.plant.configurations import plant_of
 from propopt.results import gather, schema
-from propopt.studies import fairness
 from propopt.studies.answer import Answer
+from propopt.studies.checks import fairness
 from propopt.studies.crosscheck import crosscheck
 from propopt.studies.family import Family, Outcome, solve_family
-from propopt.studies.plans import next_plans
+from propopt.studies.tabulated.plans import next_plans
 from surrogatekit.common.errors import InputError
 from surrogatekit.common.executors import InlineExecutor
 

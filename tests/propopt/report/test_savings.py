@@ -12,7 +12,7 @@ from propopt.report import savings
 from propopt.report.figures import render_all
 from propopt.report.page import write_sweep_report
 from propopt.report.sweep import axes_of
-from propopt.studies import sweep_layout
+from propopt.studies.sweeping import sweep_layout
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 

@@ -19,8 +19,8 @@ from propopt.methods.workspace import Workspace
 from propopt.plant.components.base import digest
 from propopt.results import schema
 from propopt.studies.study import Progress, checked_components, code_version
-from propopt.studies.sweep_cells import KEPT, Base, base_of, solve_all, solve_cells
-from propopt.studies.sweep_layout import Cell, Layout, values_at
+from propopt.studies.sweeping.sweep_cells import KEPT, Base, base_of, solve_all, solve_cells
+from propopt.studies.sweeping.sweep_layout import Cell, Layout, values_at
 from surrogatekit.common.executors import InlineExecutor
 from surrogatekit.common.headings import join_heading
 

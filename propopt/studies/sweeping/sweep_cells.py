@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from propopt.case.case import Case
+from propopt.methods.fitting.regions import members_of, region_of
+from propopt.methods.fitting.surrogates import Surrogates
 from propopt.methods.optimum import NoAnswer
-from propopt.methods.regions import members_of, region_of
-from propopt.methods.surrogates import Surrogates
 from propopt.methods.workspace import Workspace
 from propopt.physics.sizing import DesignError
 from propopt.physics.turbine import CONDITIONS
@@ -20,7 +20,7 @@ from propopt.plant.engine import sizing_inputs
 from propopt.plant.hybrid import has_battery
 from propopt.results.schema import ANSWERED
 from propopt.studies.answer import Answer, method_name, solve_configuration
-from propopt.studies.fairness import why_incomparable
+from propopt.studies.checks.fairness import why_incomparable
 from propopt.studies.family import fits_for
 
 Change = dict[str, float]

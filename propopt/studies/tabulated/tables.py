@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from propopt.case.settings import FEWEST_SAMPLES_PER_TERM
+from propopt.methods.fitting.regions import Region
+from propopt.methods.fitting.surrogates import box_of, common_box, sampling_plan
 from propopt.methods.refined import Refined
-from propopt.methods.regions import Region
 from propopt.methods.search import Optimum
 from propopt.methods.starts import spans
-from propopt.methods.surrogates import box_of, common_box, sampling_plan
 from propopt.physics.balances import Array
 from propopt.plant.columns import Columns, named, stacked
 from propopt.plant.components.base import Box, Component

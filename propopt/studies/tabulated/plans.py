@@ -8,8 +8,8 @@ import pandas as pd
 from propopt.case.case import Case
 from propopt.case.mission import FlightPoint
 from propopt.case.settings import Study
-from propopt.methods.regions import REGIONS, around, members_of, region_of, suggested_optima
-from propopt.methods.surrogates import box_of, sampling_plan
+from propopt.methods.fitting.regions import REGIONS, around, members_of, region_of, suggested_optima
+from propopt.methods.fitting.surrogates import box_of, sampling_plan
 from propopt.methods.workspace import Workspace
 from propopt.physics.balances import Array
 from propopt.plant.components.base import Names

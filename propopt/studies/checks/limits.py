@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from propopt.methods.fitting.regions import Region
 from propopt.methods.method import Method
 from propopt.methods.optimum import FEASIBLE, Solution
 from propopt.methods.problems import Coupling
-from propopt.methods.regions import Region
 from propopt.physics.balances import Array
 from propopt.plant.coupling import POWER_BALANCE
 from propopt.plant.flight import Flight

@@ -15,9 +15,9 @@ import surrogatekit as sk
 from propopt.case.case import Case
 from propopt.case.mission import FlightPoint
 from propopt.case.settings import Study
+from propopt.methods.fitting.quadratics import packed
+from propopt.methods.fitting.regions import REGIONS, Region, around, suggested_optima
 from propopt.methods.optimum import NoAnswer
-from propopt.methods.quadratics import packed
-from propopt.methods.regions import REGIONS, Region, around, suggested_optima
 from propopt.methods.simulators import Simulators
 from propopt.methods.workspace import Workspace
 from propopt.physics.balances import Array

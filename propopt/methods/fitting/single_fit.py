@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from propopt.methods.fitting.quadratics import OnQuadratics
+from propopt.methods.fitting.surrogates import Surrogates
 from propopt.methods.method import IPOPT
 from propopt.methods.optimum import Solution
 from propopt.methods.problems import MissionProblem, PointProblem
-from propopt.methods.quadratics import OnQuadratics
-from propopt.methods.surrogates import Surrogates
 from propopt.methods.workspace import Workspace
 from propopt.plant.columns import Columns
 from propopt.plant.flight import SURPLUS, Flight

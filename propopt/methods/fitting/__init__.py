@@ -1,0 +1,1 @@
+"""Quadratics of the components: where they are sampled, their fits, and solves on them."""

@@ -1,0 +1,1 @@
+"""Many cases that differ in a few fields."""

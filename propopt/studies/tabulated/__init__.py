@@ -1,0 +1,1 @@
+"""Components that are tables of runs made elsewhere."""

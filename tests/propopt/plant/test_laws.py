@@ -9,6 +9,7 @@ import surrogatekit as sk
 from propopt import Case, InputError
 from propopt.plant.components import components_of
 from propopt.plant.components.laws import law_warnings, refuse_gross_misses
+from propopt.plant.configurations import plant_of
 from surrogatekit.common.units import convert
 
 ROOT = Path(__file__).parents[3]
@@ -20,7 +21,7 @@ PARTS = ("turbine", "stack", "air_exchanger", "hydrogen_exchanger")
 def runs(part, names=()):
     """The built-in physics' archived samples, as if a user's function had given them."""
     case = Case(components={part: {"function": dict, "names": dict(names)}})
-    (component,) = (c for c in components_of(case) if c.interface.name == part)
+    (component,) = (c for c in components_of(plant_of(case, "bypass")) if c.interface.name == part)
     table = sk.load(ROOT / "datasets" / "samples" / f"{part}.nc").isel(row=slice(0, None, 3))
     by_name = {point.name: point for point in case.mission}
     x, y = (

@@ -27,6 +27,7 @@ BENCHMARKS = {
     "finer": "histories:finer",
     "turbine": "running:turbine_samples",
     "default-run": "running:default_run",
+    "verdicts": "verdicts:verdicts",
 }
 
 

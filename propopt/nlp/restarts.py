@@ -15,6 +15,7 @@ from propopt.nlp.problem.ledger import Ledger
 from propopt.nlp.verification.verdict import Verdict
 
 FAR = 1e-3  # A violation above this is no matter of the solver's tolerance.
+_NEARLY = 1e-2  # Nor is a residual of stationarity above this.
 _FINE = 1e-9  # Solvers go no further than this, unless the constraints are magnified.
 
 
@@ -27,6 +28,7 @@ class Attempt:
     lengths: Floats
     largest_f_scale: float = np.inf
     g_factor: float = 1.0  # Below one, the solver meets the constraints more closely.
+    patient: bool = False  # Otherwise a solver that is getting nowhere may stop early.
     note: str = ""  # For the result's message.
 
 
@@ -35,27 +37,44 @@ def restarts(
 ) -> Generator[Attempt, Verdict, None]:
     """Attempts, each of which is to be answered with its verdict.
 
-    The solver goes on from its last point for as long as that helps. Then it gets a feasible
-    point if it has found none, and last the problem as written, since our scaling may be at fault.
+    The solver goes on from its last point for as long as that helps, and gets a feasible point
+    if it has found none. Our scaling may be at fault, so it also gets the problem as written:
+    first if it moved and yet ended far from any solution, and otherwise last. A first
+    attempt that was allowed to stop early is in the end repeated in full.
     """
-    instance = first.instance
-    stuck = not has_moved(first, verdict)
-    if verdict.violation <= FAR or stuck or singularity(instance, verdict.point.x, ledger):
+    instance, unscaled = first.instance, _as_written(first)
+    stuck = not has_moved(first, verdict) or singularity(instance, verdict.point.x, ledger)
+    if unscaled and not stuck and not (verdict.violation <= FAR and verdict.stationarity < _NEARLY):
+        verdict, unscaled = min(verdict, (yield unscaled), key=rank), None
+    if verdict.violation <= FAR or stuck:
         verdict = yield from _onwards(instance, verdict, ledger)
     if verdict.status == "failed" and (x := feasible_point()) is not None:
         note = "It was restarted from a feasible point that the check found."
-        verdict = yield Attempt(instance, x, instance.magnitudes(x), note=note)
+        verdict = yield Attempt(instance, x, evened(instance, x, instance.magnitudes(x)), note=note)
         verdict = yield from _onwards(instance, verdict, ledger)
-    plain = replace(instance, g_scale=np.ones(instance.graph.rows), f_scale=1.0)
-    note = "It was restarted without scaling."
-    verdict = yield Attempt(plain, first.start, np.ones(first.start.size), note=note)
-    yield from _onwards(instance, verdict, ledger)
+    if unscaled:
+        verdict = yield unscaled
+        if has_moved(unscaled, verdict):
+            yield from _onwards(instance, verdict, ledger)
+    if not first.patient:
+        yield from _onwards(instance, (yield replace(first, patient=True)), ledger)
+
+
+def _as_written(first: Attempt) -> Attempt | None:
+    """With the user's own scales only; None if that is no different."""
+    instance = first.instance
+    scales = instance.x_scale, instance.g_scale, instance.f_scale
+    if not any(np.isnan(scale).any() for scale in scales):
+        return None
+    lengths, g_scale, f_scale = (np.nan_to_num(scale, nan=1.0) for scale in scales)
+    plain = replace(instance, g_scale=g_scale, f_scale=float(f_scale))
+    return Attempt(plain, first.start, lengths, note="It was restarted without our scaling.")
 
 
 def _onwards(
     instance: Instance, verdict: Verdict, ledger: Ledger
 ) -> Generator[Attempt, Verdict, Verdict]:
-    for _ in range(3):
+    for _ in range(4):
         if not np.isfinite(verdict.point.x).all() or instance.is_astray(verdict.point.x):
             break
         before, verdict = verdict, (yield _from_refused(instance, verdict, ledger))
@@ -78,9 +97,8 @@ def _from_refused(instance: Instance, verdict: Verdict, ledger: Ledger) -> Attem
         x = next((y for y in points if not singularity(instance, y, ledger)), points[0])
     # Solvers stop at about 1e-9 of the objective's scale, which has to be within our tolerance.
     largest = 1e5 * verdict.tolerance if verdict.tolerance > 0 else np.inf
-    attempt = Attempt(
-        instance, x, lengths, largest, 1e-2 if _FINE < verdict.violation <= FAR else 1.0, note
-    )
+    g_factor = 1e-2 if _FINE < verdict.violation <= FAR else 1.0
+    attempt = Attempt(instance, x, lengths, largest, g_factor, note=note)
     kinks = Kinks.of(instance, x)
     if kinks and (smooth := kinks.for_a_solver(FAR if verdict.stationarity > 0 else 0.0)):
         piece, x = smooth
@@ -98,7 +116,8 @@ def has_moved(attempt: Attempt, verdict: Verdict) -> bool:
 def _is_progress(before: Verdict, after: Verdict) -> bool:
     if "failed" in (before.status, after.status):
         return after.status != "failed" or after.violation < before.violation / 2
-    return after.objective < before.objective - 1e-12 * abs(before.objective)
+    lower = after.objective < before.objective - 1e-9 * abs(before.objective)
+    return lower or 0 < after.gap < before.gap / 2 or after.stationarity < before.stationarity / 2
 
 
 def rank(verdict: Verdict) -> tuple[int, float]:

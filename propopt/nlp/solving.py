@@ -28,7 +28,6 @@ from propopt.nlp.verification.feasibility import LeastViolation, least_violation
 from propopt.nlp.verification.optimality import verify
 from propopt.nlp.verification.verdict import Verdict, check_feasibility
 
-_RESTARTS = 7
 _GRACE = 0.5  # Seconds in which a solver at its limit may still hand over its last point.
 
 
@@ -128,7 +127,9 @@ class Run:
 
     def _verdict(self, instance: Instance, start: Floats, ledger: Ledger) -> Verdict:
         with TURNS.lock:
-            first = Attempt(instance, start, evened(instance, start, instance.typical))
+            lengths = evened(instance, start, instance.typical)
+        may_stop = self.verify and not self.options and self.backend.stops_early
+        first = Attempt(instance, start, lengths, patient=not may_stop)
         verdict = self._attempt(instance, first)
         if not self.verify or verdict.status == "optimal":
             return verdict
@@ -167,9 +168,7 @@ class Run:
     ) -> Verdict:
         latest: Any = None
         moved, notes = has_moved(first, best), {}
-        for _ in range(_RESTARTS):
-            if best.status == "optimal" or self._remaining() < self.time_limit / 5:
-                break
+        while best.status != "optimal" and self._remaining() > self.time_limit / 5:
             try:
                 with TURNS.lock:
                     attempt = attempts.send(latest)
@@ -199,6 +198,7 @@ class Run:
                 g_factor=attempt.g_factor,
             )
             model._quiet = not self.verify
+            model._impatient = not attempt.patient
             if self.warm is not None and not self._answers:
                 known = map(np.nan_to_num, (self.warm.multipliers, self.warm.bound_multipliers))
                 model._warm = Point(attempt.start, *known)

@@ -20,6 +20,11 @@ class Backend:
         """Whether a variable with close bounds should be scaled by their distance."""
         return False
 
+    @property
+    def stops_early(self) -> bool:
+        """Whether it cuts a fruitless run short where a restart may follow."""
+        return False
+
     def version(self) -> str:
         raise NotImplementedError
 

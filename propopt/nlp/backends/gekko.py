@@ -55,6 +55,10 @@ class Gekko(Backend):
     def scales_by_range(self) -> bool:
         return self.number == APOPT  # Otherwise its line search often fails at the very end.
 
+    @property
+    def stops_early(self) -> bool:
+        return self.number == APOPT
+
     def version(self) -> str:
         try:
             import gekko
@@ -63,6 +67,9 @@ class Gekko(Backend):
         return f"GEKKO {gekko.__version__}"
 
     def prepare(self, model: Model, options: Options, seconds: float) -> Callable[[], Answer]:
+        if model._impatient and self.stops_early:
+            # It returns no point at the time limit, and a restart renews its stale Hessian.
+            options = {"MAX_ITER": 200}
         settings = self._settings(options)
         return lambda: self._run(model, *settings, seconds)
 

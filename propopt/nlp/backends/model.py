@@ -67,6 +67,7 @@ class Model:
         self._kept = self._graph.jacobian_pattern @ instance.free > 0
         self._warm: Point | None = None
         self._quiet = False
+        self._impatient = False
         self._latest: tuple[bytes, list[Floats]] = (b"", [])
 
     @property

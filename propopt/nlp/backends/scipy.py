@@ -20,6 +20,7 @@ from surrogatekit.common.errors import InputError
 
 # SLSQP's time grows as the cube of this: seconds at 500 variables, minutes beyond 1000.
 DENSE_VARIABLES, DENSE_CONSTRAINTS = 1000, 4000
+_PATIENCE = 80  # Iterations of trust-constr on one barrier parameter; it needs about ten.
 _CONTRADICTORY = 2  # A status of linprog.
 _UNDEFINED = 1e20  # In place of NaN, so that the step is rejected and shortened.
 
@@ -84,9 +85,8 @@ class _Scipy(Backend):
                         "Give those of scipy.optimize.minimize for this method."
                     ) from None
             spent = time.perf_counter() - began
-            claim = f"{outcome.message} (status {outcome.status})"
-            if "callback" in claim:
-                claim = "converged, with the barrier off"
+            claim = getattr(arguments.get("callback"), "claim", "")
+            claim = claim or f"{outcome.message} (status {outcome.status})"
             multipliers = self._multipliers(model, outcome)
             return Answer(
                 outcome.x,
@@ -169,6 +169,10 @@ class TrustConstr(_Scipy):
     def scales_by_range(self) -> bool:
         return True  # It starts every slack at one, and wanders if the bounds are much closer.
 
+    @property
+    def stops_early(self) -> bool:
+        return True
+
     def _arguments(self, model: Model, options: Options) -> dict[str, Any]:
         from scipy.optimize import Bounds, NonlinearConstraint
 
@@ -193,7 +197,7 @@ class TrustConstr(_Scipy):
             # Not keep_feasible, which sticks to the first bound that it meets.
             "bounds": Bounds(model.lower, model.upper) if bounded else None,
             "constraints": [limits] if rows else [],
-            "callback": None if "gtol" in options else _converged,
+            "callback": None if "gtol" in options else _Watch(model._impatient),
             # Its own gradient test passes with the barrier still on.
             "options": {
                 "gtol": 0,
@@ -208,10 +212,23 @@ class TrustConstr(_Scipy):
         return outcome.v[0] if model._rows.size else np.zeros(0)
 
 
-def _converged(intermediate_result: Any) -> bool:
-    state = intermediate_result
-    barrier = state.get("barrier_parameter", 0.0)
-    return bool(barrier < 1e-10 and state.optimality < 1e-8 and state.constr_violation < 1e-10)
+class _Watch:
+    """Ends trust-constr once it has converged, or if `impatient`, once it crawls."""
+
+    def __init__(self, impatient: bool) -> None:
+        self._patience = _PATIENCE if impatient else np.inf
+        self._barrier, self._since, self.claim = np.inf, 0, ""
+
+    def __call__(self, intermediate_result: Any) -> bool:
+        state = intermediate_result
+        barrier = state.get("barrier_parameter", 0.0)
+        if barrier < self._barrier:
+            self._barrier, self._since = barrier, state.nit
+        if barrier < 1e-10 and state.optimality < 1e-8 and state.constr_violation < 1e-10:
+            self.claim = "converged, with the barrier off"
+        elif state.nit - self._since > self._patience * (1 if barrier else 3):
+            self.claim = "stopped for lack of progress"
+        return bool(self.claim)
 
 
 @np.errstate(all="ignore")

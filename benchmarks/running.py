@@ -9,7 +9,7 @@ import numpy as np
 
 import propopt
 from benchmarks.measuring import timed, watched
-from propopt.plant.engine import sized_engine
+from propopt.plant.configurations.engine import sized_engine
 
 
 def turbine_samples(count: int = 20_000) -> dict[str, Any]:

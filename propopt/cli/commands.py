@@ -12,8 +12,8 @@ from propopt.case.case import Case
 from propopt.case.settings import CONFIGURATIONS, REFERENCES
 from propopt.cli.common import chosen_case, progress_bar, refuse_to_overwrite, say
 from propopt.plant.configurations import plant_of
+from propopt.plant.configurations.references import REFERENCE_TURBINE
 from propopt.plant.quantities import INTERFACES
-from propopt.plant.references import REFERENCE_TURBINE
 from propopt.report.console import print_results, print_sweep
 from propopt.results.schema import ANSWERED
 from propopt.studies.sweeping.sweep_layout import MAX_CELLS

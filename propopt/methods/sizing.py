@@ -16,8 +16,8 @@ from propopt.physics.balances import Values
 from propopt.physics.gas import Scalar
 from propopt.physics.masses import squared_weight_rise
 from propopt.plant.columns import Columns, named
+from propopt.plant.configurations.installed import Installed
 from propopt.plant.flight import Flight
-from propopt.plant.installed import Installed
 
 # The best turbine only just takes off, which would leave `run` one feasible state and no
 # multipliers there. So the plant is sized for this much more power than is asked.

@@ -13,9 +13,9 @@ from propopt.physics.gas import AIR, COMBUSTION, HEATING_VALUE, HYDROGEN
 from propopt.physics.turbine import CONDITIONS
 from propopt.plant.columns import Columns
 from propopt.plant.configurations import plant_of
+from propopt.plant.configurations.hybrid import Hybrid
+from propopt.plant.configurations.installed import Installed
 from propopt.plant.coupling import mean_current_density, return_pressures
-from propopt.plant.hybrid import Hybrid
-from propopt.plant.installed import Installed
 
 
 def accounts(case: Case, configuration: str, values: Mapping[str, Any]) -> dict[str, Any]:

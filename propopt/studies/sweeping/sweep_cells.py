@@ -16,8 +16,8 @@ from propopt.methods.workspace import Workspace
 from propopt.physics.sizing import DesignError
 from propopt.physics.turbine import CONDITIONS
 from propopt.plant.configurations import plant_of
-from propopt.plant.engine import sizing_inputs
-from propopt.plant.hybrid import has_battery
+from propopt.plant.configurations.engine import sizing_inputs
+from propopt.plant.configurations.hybrid import has_battery
 from propopt.results.schema import ANSWERED
 from propopt.studies.answer import Answer, method_name, solve_configuration
 from propopt.studies.checks.fairness import why_incomparable

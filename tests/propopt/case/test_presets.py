@@ -2,7 +2,7 @@ import pytest
 
 from propopt import Case, InputError
 from propopt.plant.components.base import digest
-from propopt.plant.engine import sizing_inputs
+from propopt.plant.configurations.engine import sizing_inputs
 
 
 def test_a_cases_own_keys_override_its_preset(tmp_path):

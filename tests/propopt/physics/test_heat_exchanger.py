@@ -14,8 +14,8 @@ from propopt.physics.heat_exchanger import (
     cold_effectiveness,
     heat_flow,
 )
+from propopt.plant.configurations.engine import sized_engine
 from propopt.plant.coupling import return_pressures
-from propopt.plant.engine import sized_engine
 
 
 @pytest.mark.parametrize("units", [0.2, 1.0, 3.0, 12.0])

@@ -10,7 +10,7 @@ from propopt.physics.atmosphere import ambient, ram
 from propopt.physics.gas import AIR, COMBUSTION, HYDROGEN, anode_gas, depleted_air
 from propopt.physics.sizing import size_reference
 from propopt.physics.turbine import Compressor
-from propopt.plant.engine import sized_engine
+from propopt.plant.configurations.engine import sized_engine
 
 # Computed with NASA's pyCycle 4.4.0; the first row is its design point.
 PYCYCLE = pd.read_csv(Path(__file__).parent / "data" / "pycycle_turboshaft.csv")

@@ -10,7 +10,7 @@ import pytest
 import propopt
 import surrogatekit as sk
 from propopt.case.settings import CONFIGURATIONS
-from propopt.plant.engine import sized_engine
+from propopt.plant.configurations.engine import sized_engine
 from propopt.results.summary import summary
 from propopt.studies.answer import solve_configuration
 

@@ -3,11 +3,11 @@ from functools import cache
 
 import numpy as np
 import pytest
+from propopt.methods.surrogates import prepare
 
 from propopt import Case, InputError, run
 from propopt.case.settings import CONFIGURATIONS
-from propopt.methods.surrogates import prepare
-from propopt.plant.engine import sized_engine
+from propopt.plant.configurations.engine import sized_engine
 from propopt.studies.answer import solve_configuration
 from propopt.studies.family import Family, solve_family
 
@@ -55,7 +55,9 @@ def yardstick(mission, configuration):
 
 
 def refined(case, configuration):
-    return solve_family(Family(case, (configuration,), (configuration,))).answers[configuration].values
+    return (
+        solve_family(Family(case, (configuration,), (configuration,))).answers[configuration].values
+    )
 
 
 def black_boxes(truth, spoil=lambda outputs, inputs: outputs, calls=None):

@@ -16,9 +16,9 @@ from propopt.physics.gas import HYDROGEN, STEAM, Scalar
 from propopt.physics.masses import hybrid_masses
 from propopt.physics.sizing import Engine
 from propopt.plant.columns import Columns
+from propopt.plant.configurations.engine import sized_engine, sizing_inputs
+from propopt.plant.configurations.installed import Installed
 from propopt.plant.coupling import LIMITED, Relation, couple
-from propopt.plant.engine import sized_engine, sizing_inputs
-from propopt.plant.installed import Installed
 from propopt.plant.quantities import CONTROLS, INTERFACES, QUANTITIES, VARIABLES, Interface
 
 _COARSE_SEGMENTS = 3

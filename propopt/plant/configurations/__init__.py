@@ -1,9 +1,9 @@
 """The plant that each configuration stands for."""
 
 from propopt.case.case import Case
-from propopt.plant.hybrid import Hybrid
-from propopt.plant.installed import Installed
-from propopt.plant.references import RecuperatedTurbine, TurbineOnly
+from propopt.plant.configurations.hybrid import Hybrid
+from propopt.plant.configurations.installed import Installed
+from propopt.plant.configurations.references import RecuperatedTurbine, TurbineOnly
 
 _REFERENCES: dict[str, type[Installed]] = {
     "turbine-only": TurbineOnly,

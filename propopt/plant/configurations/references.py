@@ -14,9 +14,9 @@ from propopt.physics.masses import exchanger_mass, turbine_mass
 from propopt.physics.sizing import Engine, size_reference
 from propopt.physics.turbine import CONDITIONS
 from propopt.plant.columns import Columns
+from propopt.plant.configurations.engine import at_sizes
+from propopt.plant.configurations.installed import Installed
 from propopt.plant.coupling import POWER_BALANCE, Relation
-from propopt.plant.engine import at_sizes
-from propopt.plant.installed import Installed
 from propopt.plant.quantities import QUANTITIES, Interface
 
 _LIMITED = ("turbine_entry_temperature", "spool_speed", "lpc_surge", "hpc_surge")

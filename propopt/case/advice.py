@@ -4,7 +4,7 @@ import numpy as np
 
 from propopt.case.case import Case
 from propopt.case.flights.air import power_lapse
-from propopt.case.history import MOST_PHASES
+from propopt.case.flights.history import MOST_PHASES
 
 # How far the engine's limits let it go beyond its design point's power, for the air that it is in.
 _HEADROOM = 1.15

@@ -30,9 +30,9 @@ from propopt.case.engine import (
     Turbine,
 )
 from propopt.case.fields import Section, describe, locate
+from propopt.case.flights.history import History
 from propopt.case.flights.reading import Reading, read_flight
 from propopt.case.flights.steady import SteadyFlight, default_mission, steady
-from propopt.case.history import History
 from propopt.case.mission import FlightPoint, checked
 from propopt.case.presets import Preset, beneath, switched
 from propopt.case.settings import Components, Study

@@ -6,7 +6,7 @@ import numpy as np
 
 from propopt.case.advice import mission_notes
 from propopt.case.case import Case
-from propopt.case.history import History
+from propopt.case.flights.history import History
 from propopt.results.variables.flight import DRAWN, MISSION
 
 _BINS = 500  # about one to every other pixel of the figure

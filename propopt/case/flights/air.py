@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from propopt.case.history import Column
+from propopt.case.flights.history import Column
 
 _SEA_LEVEL_TEMPERATURE = 288.15
 _SEA_LEVEL_SOUND = 340.294

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from propopt.case.flights import spellings
 from propopt.case.flights.headings import Match, letters, mapping_example
+from propopt.case.flights.history import Column
 from propopt.case.flights.spellings import QUANTITIES, Kind
-from propopt.case.history import Column
 from surrogatekit.common.errors import InputError
 from surrogatekit.common.units import convert
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from propopt.case.flights.air import power_lapse
-from propopt.case.history import MOST_PHASES, Column, History
+from propopt.case.flights.history import MOST_PHASES, Column, History
 
 Rows = NDArray[np.intp]
 

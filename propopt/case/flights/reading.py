@@ -15,9 +15,9 @@ from propopt.case.fields import bounds_of
 from propopt.case.flights import air
 from propopt.case.flights.cells import numbers
 from propopt.case.flights.headings import Headings, Match, find_column, mapping_example, understand
+from propopt.case.flights.history import MOST_PHASES, STATE, Column, History
 from propopt.case.flights.spellings import GROUPS, QUANTITIES
 from propopt.case.flights.timing import Timing, timing
-from propopt.case.history import MOST_PHASES, STATE, Column, History
 from propopt.case.mission import LONGEST_NAME, FlightPoint
 from propopt.case.tables import read_table
 from surrogatekit.common.errors import InputError, quoted, suggest

@@ -9,8 +9,8 @@ import numpy as np
 
 from propopt.case.fields import bounds_of, tidy
 from propopt.case.flights.condensing import Stretches, condense
+from propopt.case.flights.history import STATE, Column, History
 from propopt.case.flights.reading import Reading, read_flight
-from propopt.case.history import STATE, Column, History
 from propopt.case.mission import DEFAULT_MISSION, LONGEST_NAME, MAX_POINTS, FlightPoint
 from surrogatekit.common.errors import InputError
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from propopt.case.flights.headings import Match, mapping_example
-from propopt.case.history import MOST_PHASES, Column
+from propopt.case.flights.history import MOST_PHASES, Column
 from surrogatekit.common.errors import InputError
 
 _ROUNDING = 1e-9  # of the flight's time: phases that a solver joined overlap by about this

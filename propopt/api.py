@@ -25,6 +25,7 @@ from propopt.results import archive
 from propopt.results.folder import UNFINISHED_SWEEP, Folder
 from propopt.results.schema import ANSWERED, KIND
 from propopt.results.summary import operating_points, summary
+from propopt.studies.sizing import check_sizable, with_a_price_on_size
 from propopt.studies.study import Earlier, Progress, Study, checked_components, conduct
 from propopt.studies.sweeping import sweep_layout, sweeps
 from surrogatekit.common.errors import InputError, SurrogateWarning
@@ -61,6 +62,7 @@ def sweep(
     fields: Mapping[str, Iterable[Any]] | None = None,
     *,
     samples: int | None = None,
+    size: bool = False,
     out: Location | None = None,
     fresh: bool = False,
     executor: Executor | None = None,
@@ -70,17 +72,24 @@ def sweep(
 
     Without `fields`, it is the paper's battery capacity against energy density. With `samples`,
     each field gives the two ends of its range, and that many cases are drawn as a Latin hypercube.
-    With `out`, the cells are saved as they end, and a repeat resumes. The other arguments are as
-    for `run`.
+    With `size`, every engine gets its best sizes in each cell. With `out`, the cells are saved as
+    they end, and a repeat resumes. The other arguments are as for `run`.
     """
     if fields is None and samples is not None:
         raise InputError("There is nothing to sample. Give each field to vary, with its range.")
+    if fields is None and size:
+        raise InputError("There is nothing to size for. Give each field to vary, with its values.")
     fields = sweeps.BATTERY_GRID if fields is None else fields
-    case = sweeps.with_relevant_configurations(_as_case(case), fields, samples is not None)
+    case = sweeps.with_relevant_configurations(_as_case(case), fields, size or samples is not None)
+    if size:
+        check_sizable(case)
+        case = with_a_price_on_size(case)
     if samples is None:
         layout = sweep_layout.grid(case, fields)
     else:
         layout = sweep_layout.hypercube(case, fields, samples)
+    if size:
+        layout = sweep_layout.with_sizing(layout)
     if out is None:
         return sweeps.sweep(case, layout, executor=executor, progress=progress)
     folder = Folder(Path(out))

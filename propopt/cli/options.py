@@ -148,6 +148,9 @@ def sweep(
             help="Draw N cases over the ranges of up to 12 fields, and rank them by their effect.",
         ),
     ] = None,
+    size: Annotated[
+        bool, Option("--size", help="Size every engine anew in each cell, as `propopt size` does.")
+    ] = False,
     out: Out = _RESULTS,
     preset: Preset = None,
     mission: Mission = None,

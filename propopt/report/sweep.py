@@ -16,6 +16,7 @@ from surrogatekit.common.units import convert
 DOUBT_MARK = "*"
 DOUBT_NOTE = f"{DOUBT_MARK} Not validated, or not verified as optimal."
 _MOST_MESSAGES = 3
+_SIZED = "Every engine has its best sizes in each cell, with masses counted; sweep.csv gives them."
 
 
 class Axis(NamedTuple):
@@ -98,7 +99,7 @@ def cells_of(sweep: xr.Dataset) -> Iterator[Cells]:
 
 def findings(sweep: xr.Dataset) -> list[str]:
     """For each configuration, what became of its cells and which needs the least fuel."""
-    axes, sentences = axes_of(sweep), []
+    axes, sentences = axes_of(sweep), [_SIZED] if sweep.attrs.get("sized") else []
     for cells in cells_of(sweep):
         counts = [f"{count} {status}" for status, count in Counter(cells.status.flat).items()]
         sentence = f"{cells.name}: {listed(counts)}."

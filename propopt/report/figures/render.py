@@ -14,7 +14,6 @@ from matplotlib.figure import Figure
 
 from propopt.report.figures import (
     budgets,
-    fuel,
     mission,
     models,
     operation,
@@ -28,7 +27,7 @@ from propopt.report.figures.names import fonts_for
 from surrogatekit.common.style import STYLE
 
 _DRAW: dict[str, Callable[[xr.Dataset], Chart | None]] = {
-    "fuel": fuel.fuel,
+    "fuel": budgets.fuel,
     "masses": budgets.masses,
     "mission": mission.mission,
     "plant": plant.plant,

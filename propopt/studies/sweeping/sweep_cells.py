@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
@@ -22,6 +23,8 @@ from propopt.results.schema import ANSWERED
 from propopt.studies.answer import Answer, method_name, solve_configuration
 from propopt.studies.checks.fairness import why_incomparable
 from propopt.studies.family import fits_for
+from propopt.studies.sizing import sized
+from propopt.studies.sweeping.sweep_layout import Layout, on_battery
 
 Change = dict[str, float]
 
@@ -36,6 +39,7 @@ KEPT = (
     "solved_by",
     "cautions",
     "incomparable",
+    "design",
 )
 
 
@@ -46,16 +50,20 @@ class Base:
     surrogates: Surrogates | None = None
     start: Any = None
     fuel_without_battery: float = math.nan
+    sized: bool = False  # each cell then has a search of its own, and takes nothing over
 
 
-def base_of(case: Case, name: str, compared: bool, workspace: Workspace | None = None) -> Base:
-    """If it is `compared`, an engine with a battery is also solved without one."""
+def base_of(case: Case, name: str, layout: Layout, workspace: Workspace | None = None) -> Base:
+    """Where only its battery changes, an engine is also solved without one."""
+    if layout.sized:
+        return Base(sized=True)
+    compared = on_battery(layout.fields) and has_battery(name)
     with _either(workspace) as workspace:
         try:
             fits = fits_for(case, name, workspace) if _needs_fits(case, name) else None
         except NoAnswer:
             return Base()
-        names = [name, members_of(region_of(name))[0]] if compared and has_battery(name) else [name]
+        names = [name, members_of(region_of(name))[0]] if compared else [name]
         answer, *plain = (
             solve_configuration(case, one, fits, workspace=workspace, detailed=False)
             for one in names
@@ -72,7 +80,7 @@ def solve_cells(
         for change in changes:
             cell = case.replace(change)
             try:
-                values = walker.solve(cell).values
+                values = (sized(cell, name, workspace) if base.sized else walker.solve(cell)).values
             except NoAnswer as reason:
                 values = {"status": "failed", "message": str(reason)}
             except DesignError as reason:
@@ -80,6 +88,7 @@ def solve_cells(
             yield {key: values[key] for key in values.keys() & KEPT} | {
                 "cautions": "\n".join(values.get("cautions", ())),
                 "incomparable": why_incomparable(plant_of(cell, name)),
+                "design": json.dumps(values["design"]) if values.get("design") else "",
             }
 
 
@@ -98,6 +107,10 @@ class _Walker:
         self._fitted_for, self._workspace = _components_key(case), workspace
 
     def solve(self, case: Case) -> Answer:
+        plant = plant_of(case, self._name)
+        if method_name(plant) == "refined" and not plant.supplied and self._start is not None:
+            # The built-in equations are followed far more cheaply, and leave refinement one round.
+            self._attempt(case.replace({"study.method": "direct"}), self._start)
         if not _needs_fits(case, self._name):
             return self._attempt(case, self._start)
         key, calls = _components_key(case), 0

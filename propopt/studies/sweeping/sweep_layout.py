@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 import numpy as np
@@ -29,9 +29,24 @@ class Layout:
     coords: dict[str, xr.Variable]  # one for each field
     sizes: dict[str, int]
     path: list[Cell]  # each cell once, and next to the one before
+    sized: bool = False  # whether every engine is sized anew in each cell
 
     def changes(self, cell: Cell) -> dict[str, float]:
         return dict(zip(self.fields, values_at(self.coords, self.sizes, cell), strict=True))
+
+
+def on_battery(fields: Iterable[str]) -> bool:
+    return all(field.startswith("battery.") for field in fields)
+
+
+def with_sizing(layout: Layout) -> Layout:
+    for field in layout.fields:
+        if field.startswith("sizes.") or field == "battery.capacity":
+            raise InputError(
+                f"{field} is a size, which sizing chooses itself in every cell. Vary an "
+                "assumption such as masses.stack_specific_power, or sweep without sizing."
+            )
+    return replace(layout, sized=True)
 
 
 def values_at(coords: Mapping[str, Any], dims: Iterable[str], cell: Cell) -> tuple[float, ...]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import time
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
@@ -14,13 +15,14 @@ import pandas as pd
 import xarray as xr
 
 from propopt.case.case import Case
+from propopt.case.fields import locate, units_of
 from propopt.case.settings import CONFIGURATIONS, REFERENCES
 from propopt.methods.workspace import Workspace
 from propopt.plant.components.base import digest
 from propopt.results import schema
 from propopt.studies.study import Progress, checked_components, code_version
 from propopt.studies.sweeping.sweep_cells import KEPT, Base, base_of, solve_all, solve_cells
-from propopt.studies.sweeping.sweep_layout import Cell, Layout, values_at
+from propopt.studies.sweeping.sweep_layout import Cell, Layout, on_battery, values_at
 from surrogatekit.common.executors import InlineExecutor
 from surrogatekit.common.headings import join_heading
 
@@ -91,7 +93,7 @@ def _one_by_one(case: Case, layout: Layout, pending: Mapping[str, list[Cell]]) -
         base = None
         for stretch in _cut(path, _MOST_CELLS_AT_ONCE):
             with Workspace(follows=True) as workspace:
-                base = base or base_of(case, name, _on_battery(layout.fields), workspace)
+                base = base or base_of(case, name, layout, workspace)
                 solved = solve_cells(case, name, base, map(layout.changes, stretch), workspace)
                 for cell, values in zip(stretch, solved, strict=True):
                     yield name, base, {cell: values}
@@ -100,12 +102,10 @@ def _one_by_one(case: Case, layout: Layout, pending: Mapping[str, list[Cell]]) -
 def _in_stretches(
     case: Case, layout: Layout, pending: Mapping[str, list[Cell]], executor: Executor
 ) -> _Ending:
-    compared = _on_battery(layout.fields)
-    starting = {executor.submit(base_of, case, name, compared): name for name in pending}
+    starting = {executor.submit(base_of, case, name, layout): name for name in pending}
     running: dict[Future[Any], tuple[str, Base, list[Cell]]] = {}
-    size = np.clip(
-        sum(map(len, pending.values())) // _TASKS, _FEWEST_CELLS_A_TASK, _MOST_CELLS_AT_ONCE
-    )
+    share = sum(map(len, pending.values())) // _TASKS
+    size = 1 if layout.sized else min(max(share, _FEWEST_CELLS_A_TASK), _MOST_CELLS_AT_ONCE)
     try:
         while starting or running:
             ended = wait([*starting, *running], return_when=FIRST_COMPLETED).done
@@ -116,7 +116,7 @@ def _in_stretches(
                     yield name, base, dict(zip(stretch, future.result(), strict=True))
                     continue
                 name, base = starting.pop(future), future.result()
-                for stretch in _cut(pending[name], int(size)):
+                for stretch in _cut(pending[name], size):
                     changes = list(map(layout.changes, stretch))
                     task = executor.submit(solve_all, case, name, base, changes)
                     running[task] = name, base, stretch
@@ -131,19 +131,15 @@ def _cut(path: list[Cell], most: int) -> list[list[Cell]]:
     return [path[first:last] for first, last in pairwise(edges)]
 
 
-def _on_battery(fields: Iterable[str]) -> bool:
-    return all(field.startswith("battery.") for field in fields)
-
-
-def with_relevant_configurations(case: Case, fields: Iterable[str], sampled: bool) -> Case:
+def with_relevant_configurations(case: Case, fields: Iterable[str], savings: bool) -> Case:
     """Unless configurations were chosen: all four, or the two that a battery's fields concern.
 
-    Samples are there to give savings, so they take the plain turbine too.
+    Samples and sized cells are there to give `savings`, so they take the plain turbine too.
     """
     if case.study.configurations != CONFIGURATIONS + REFERENCES:
         return case
-    names = [*CONFIGURATIONS, "turbine-only"] if sampled else list(CONFIGURATIONS)
-    if not sampled and _on_battery(fields):
+    names = [*CONFIGURATIONS, "turbine-only"] if savings else list(CONFIGURATIONS)
+    if not savings and on_battery(fields):
         names = ["battery", "battery-bypass"]
     return case.replace({"study.configurations": names})
 
@@ -153,15 +149,20 @@ def kind_of(cells: xr.Dataset) -> str:
 
 
 def table(cells: xr.Dataset) -> pd.DataFrame:
-    """One row for each cell, in SI."""
+    """One row for each cell, in SI. A sized cell ends with its sizes."""
     swept = cells.attrs["swept"].split()
     frame = cells[list(KEPT)].to_dataframe(dim_order=cells["fuel"].dims).reset_index()
+    designs = pd.DataFrame([json.loads(text or "{}") for text in frame["design"]])
     headings = {name: cells[name].attrs["long_name"] for name in swept}
-    return frame[["configuration", *swept, *KEPT]].rename(
-        columns=lambda name: join_heading(
-            str(headings.get(name, name)), cells[name].attrs.get("units", "")
-        )
-    )
+    shown = ["configuration", *swept, *(name for name in KEPT if name != "design")]
+    headings = {
+        name: join_heading(headings.get(name, name), cells[name].attrs.get("units", ""))
+        for name in shown
+    }
+    headings |= {
+        field: join_heading(field, units_of(*locate(Case, field))[0] or "") for field in designs
+    }
+    return frame[shown].join(designs).rename(columns=headings)
 
 
 def _blank(case: Case, layout: Layout) -> xr.Dataset:
@@ -182,7 +183,8 @@ def _blank(case: Case, layout: Layout) -> xr.Dataset:
         case=case.model_dump_json(),
         method=case.study.method,
         swept=" ".join(layout.coords),
-        fingerprint=digest(code_version(), settled, engines, layout.fields),
+        sized=int(layout.sized),
+        fingerprint=digest(code_version(), settled, engines, layout.fields, layout.sized),
     )
 
 

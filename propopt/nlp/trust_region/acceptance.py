@@ -55,6 +55,9 @@ def next_radius(step: Step, trial: Iterate | Failed, accepted: bool, radius: Flo
     if not accepted:
         return np.where(poor | (blame >= blame.max() / 2), smaller, radius)
     good = (blame < settings.good_model) & (lengths > 0.9 * radius)
+    # Room is given for gains that were real, or a flat valley would be roamed for ever.
+    iterate = step.view.iterate
+    good &= step.merit(iterate.f, iterate.g) - _value(step, trial) > step.promise / 4
     larger = np.minimum(2 * radius, settings.largest_radius)
     return np.where(poor, smaller, np.where(good, larger, radius))
 

@@ -214,6 +214,10 @@ class Descent:
                     self._filter.append(view.iterate)
                 self.iterate = trial
         radius = acceptance.next_radius(step, trial, accepted, self._radius)
+        if not isinstance(trial, Failed):
+            left = view.iterate if accepted else trial
+            for k in np.flatnonzero(radius < self._radius):
+                view.layout.uses[k].letdowns.append(left.runs[k])
         poor = (radius < np.minimum(self._radius, view.settings.doubtful_radius)) & (
             step.lengths > 0
         )

@@ -40,6 +40,7 @@ class Use:
     copies: int
     own: list[int] = field(default_factory=list)  # The runs that were made for it,
     borrowed: list[int] = field(default_factory=list)  # and those of others that it last used.
+    letdowns: list[int] = field(default_factory=list)  # Where its model promised too much.
 
     def archived(self, inputs: Floats) -> Floats:
         row = np.empty(inputs.size)

@@ -112,6 +112,17 @@ class LocalModel:
         signs = random.choice([-1.0, 1.0], variances.shape)
         return np.einsum("oij,oj->oi", axes, signs * np.sqrt(np.maximum(variances, 0)))
 
+    def through(self, inputs: Floats, outputs: Floats) -> LocalModel:
+        """With the least change of curvature that also meets these runs."""
+        count, misses = self.scale.size, outputs - self(inputs)
+        misses -= np.clip(misses, -2 * self.noise, 2 * self.noise)
+        bends = features(self.offsets(inputs))[:, count:]
+        sizes = np.linalg.norm(bends, axis=1, keepdims=True) + 1e-300
+        coefficients = self.coefficients.copy()
+        # Runs along one line may disagree, and are then met halfway.
+        coefficients[:, count:] += np.linalg.lstsq(bends / sizes, misses / sizes, rcond=0.3)[0].T
+        return replace(self, coefficients=coefficients)
+
     def tilted(self, errors: Floats) -> LocalModel:
         coefficients = self.coefficients.copy()
         coefficients[:, : errors.shape[1]] += errors
@@ -121,7 +132,8 @@ class LocalModel:
 def features(offsets: Floats) -> Floats:
     """The linear and quadratic terms, along the last axis."""
     rows = np.atleast_2d(offsets)
-    return terms(rows.T)[1:].T.reshape(*offsets.shape[:-1], -1)
+    found = terms(rows.T)[1:].T
+    return found if offsets.ndim > 1 else found[0]
 
 
 def fit(inputs: Floats, outputs: Floats, moving: Mask, scale: Floats, noise: Floats) -> LocalModel:
@@ -130,7 +142,7 @@ def fit(inputs: Floats, outputs: Floats, moving: Mask, scale: Floats, noise: Flo
     squares = np.sum(offsets**2, axis=1)
     order = np.argsort(-squares, kind="stable")[: np.count_nonzero(squares)]
     offsets, changes = offsets[order], (outputs[1:] - outputs[0])[order]
-    design = features(offsets) if order.size else np.zeros((0, features(scale).size))
+    design = features(offsets)
     values, coefficients = outputs[0].copy(), np.zeros((noise.size, design.shape[1]))
     beliefs = [Belief(0.0, 1.0, deviation, deviation, design[:0]) for deviation in noise]
     for group in (np.flatnonzero(noise == 0), np.flatnonzero(noise > 0)):

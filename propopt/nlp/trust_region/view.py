@@ -18,6 +18,7 @@ from propopt.nlp.trust_region.walls import Wall, walls_between
 from surrogatekit.models.quadratic import term_count
 
 _LATEST_RUNS = 1500  # Searched for neighbours each round, so that long missions cost in proportion.
+_LETDOWNS, _FORGOTTEN = 2, 0.3  # How many of them a model has to meet, and within how many scales.
 _HIDDEN = 2e-3
 _MOST_OWN, _MOST_SHARED, _MOST_FAILURES = 250, 60, 40
 
@@ -156,6 +157,12 @@ def survey(layout: Layout, settings: Settings, iterate: Iterate, frame: Frame) -
         good, failed = neighbours(use, run, scale)
         inputs, outputs = use.inputs_of(good), use.outputs_of(good)
         model = fit(inputs, outputs, use.moving, scale, noise.deviations(use, outputs[0]))
+        if use.letdowns:
+            # In a flat valley the terms beyond the quadratic would make the same promise again.
+            latest = np.array(use.letdowns[-_LETDOWNS:])
+            latest = latest[np.abs(model.offsets(use.inputs_of(latest))).max(axis=1) < _FORGOTTEN]
+            if latest.size:
+                model = model.through(use.inputs_of(latest), use.outputs_of(latest))
         models.append(model)
         walls.append(walls_between(model.offsets(inputs), model.offsets(use.inputs_of(failed))))
     y = np.concatenate([model.outputs for model in models])

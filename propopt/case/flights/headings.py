@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,8 @@ class Headings:
     passed_over: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    missing: list[str] = field(default_factory=list)  # quantities
+    denied: list[str] = field(default_factory=list)  # by the user
 
 
 def letters(text: str) -> str:
@@ -45,7 +48,7 @@ def letters(text: str) -> str:
 
 def understand(table: xr.Dataset, names: Mapping[str, str]) -> Headings:
     """`names` holds the user's own choices, where "" means that the table has no such column."""
-    result = Headings()
+    result = Headings(denied=[quantity for quantity, heading in names.items() if not heading])
     named = _named(table, names, result.problems)
     taken = {match.column for match in named.values()}
     free = [str(column) for column in table.data_vars if column not in taken]
@@ -58,11 +61,12 @@ def understand(table: xr.Dataset, names: Mapping[str, str]) -> Headings:
         if group == "power":
             _choose_power(table, offered.get("power", []), free, known, result)
             continue
-        # The ways to give the time complete each other; of the others, one is enough.
-        for quantity in list(offered) if group == "time" else _best(table, offered):
+        needed = _needed(table, group, offered)
+        for quantity in needed:
             result.chosen[quantity] = _choose(table, quantity, offered[quantity], result)
-        if not offered and group in _MISSING:
+        if not needed and group in _MISSING:
             result.problems.append(_MISSING[group] + _hint(group, free))
+            result.missing.append(members[0])
     used = {match.column for match in result.chosen.values()}
     result.passed_over = [c for c in free if c not in used and not _goes_unsaid(table[c])]
     recognised = {match.column for matches in known.values() for match in matches}
@@ -75,6 +79,11 @@ def understand(table: xr.Dataset, names: Mapping[str, str]) -> Headings:
 def mapping_example(quantity: str, column: str, unit: str) -> str:
     unit = unit or QUANTITIES[quantity].kind.shown
     return f'mission.names = {{ {quantity} = "{join_heading(column, unit)}" }}'
+
+
+def unit_of(column: xr.DataArray, kind: Kind) -> str:
+    """As it is stated, or as the heading ends in it."""
+    return _plain_unit(column.attrs.get("units", ""), kind) or _suffix(str(column.name), kind)
 
 
 def find_column(table: xr.Dataset, heading: str) -> tuple[str | None, str]:
@@ -108,8 +117,7 @@ def _named(table: xr.Dataset, names: Mapping[str, str], problems: list[str]) -> 
                 f'"{column}" is in {own}, but mission.names says {unit}. Correct one of them.'
             )
         implied = [match.unit for match in _known(table, [column]).get(quantity, [])]
-        suffix = next((unit for _, unit in _readings(column, kind) if unit), "")
-        named[quantity] = Match(column, unit or own or next(iter(implied), suffix))
+        named[quantity] = Match(column, unit or next(iter(implied), unit_of(table[column], kind)))
     return named
 
 
@@ -125,7 +133,9 @@ def _known(table: xr.Dataset, columns: list[str]) -> dict[str, list[Match]]:
         for column in columns:
             name, stated = _with_kind_of_speed(column, table[column].attrs.get("units", ""))
             for spelling, suffix in _readings(name, kind):
-                unit = _plain_unit(stated, kind) or suffix or implied.get(spelling, "")
+                unit = _plain_unit(stated, kind) or suffix
+                if unit in ("", "-", "1"):
+                    unit = implied.get(spelling, unit)
                 if spelling in headings.split() or (
                     spelling in symbols.split() and _could_be(table[column], unit, kind)
                 ):
@@ -145,15 +155,33 @@ def _with_kind_of_speed(column: str, unit: str) -> tuple[str, str]:
 
 def _readings(column: str, kind: Kind) -> list[tuple[str, str]]:
     """Each spelling and unit that a heading could be, as in "climb.timeseries.altitude_ft"."""
-    readings = []
-    for text in dict.fromkeys((column, re.split(r"[.:](?=\w)", column)[-1])):
-        readings.append((letters(text), ""))
+    *path, last = re.split(r"[.:](?=\w)", column)
+    is_foreign = path and _has_word(path[-1], spellings.OTHER_PARTS)
+    stems = []
+    for text in (column,) if is_foreign else dict.fromkeys((column, last)):
         words = [letters(word) for word in re.findall(r"[^\W_]+|%", text)]
+        stems.append((words, ""))
         for cut in range(max(1, len(words) - 3), len(words)):
             if unit := kind.spellings.get("".join(words[cut:])):
                 stem = words[: cut - 1] if words[cut - 1] == "in" else words[:cut]
-                readings += [("".join(stem), unit), ("".join(words[:cut]), unit)]
-    return readings
+                stems += [(stem, unit), (words[:cut], unit)]
+    # Recorders sort their channels by putting the noun first: "Temperature Static Air".
+    reordered = [
+        (list(order), unit)
+        for words, unit in stems
+        if len(words) <= 3 and all(len(word) > 1 for word in words)
+        for order in permutations(words)
+    ]
+    return list(dict.fromkeys(("".join(words), unit) for words, unit in stems + reordered))
+
+
+def _suffix(column: str, kind: Kind) -> str:
+    return next((unit for _, unit in _readings(column, kind) if unit), "")
+
+
+def _has_word(heading: str, listed: str) -> bool:
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", heading.replace("%", " pct "))
+    return any(word.lower() in listed.split() for word in words)
 
 
 def _plain_unit(unit: str, kind: Kind) -> str:
@@ -196,17 +224,25 @@ def _is_idle(column: xr.DataArray) -> bool:
     return column.dtype.kind in "fiu" and not np.nan_to_num(column.values).any()
 
 
-def _best(table: xr.Dataset, offered: dict[str, list[Match]]) -> list[str]:
-    """The first quantity that has values, and among those one whose heading is unmistakable."""
+def _needed(table: xr.Dataset, group: str, offered: dict[str, list[Match]]) -> list[str]:
+    """Mostly one quantity is enough: the first with values and an unmistakable heading."""
 
     def flaws(quantity: str) -> tuple[bool, ...]:
         match = offered[quantity][0]
         column = table[match.column]
         lacks_unit = not match.unit and quantity != "mach"
-        vague = match.spelling in spellings.ASSUMED or len(match.spelling) == 1
+        vague = match.spelling in spellings.VAGUE or len(match.spelling) == 1
         return _blanks(column) == 1, _is_idle(column), vague, lacks_unit, _blanks(column) > 0
 
-    return sorted(offered, key=flaws)[:1]
+    if group == "time":
+        return list(offered)
+    if group == "altitude":
+        return ["altitude"] if "altitude" in offered else list(offered) * (len(offered) == 2)
+    ranked = sorted(offered, key=flaws)
+    # A climb may be given by its airspeed, and the cruise by its Mach number.
+    if group == "speed" and ranked and _blanks(table[offered[ranked[0]][0].column]):
+        return ranked[:1] + [q for q in ranked[1:] if not any(flaws(q)[:2]) and not flaws(q)[3]]
+    return ranked[:1]
 
 
 def _choose(table: xr.Dataset, quantity: str, matches: list[Match], result: Headings) -> Match:
@@ -214,11 +250,6 @@ def _choose(table: xr.Dataset, quantity: str, matches: list[Match], result: Head
     twins = [m for m in others if m.rank == best.rank and not _agree(table, best, m)]
     if twins:
         result.problems.append(_question(quantity, [best, *twins]))
-    if best.spelling in spellings.ASSUMED:
-        result.warnings.append(
-            f'"{best.column}" was taken as {spellings.ASSUMED[best.spelling]}. If that is right, '
-            f"say so with {mapping_example(quantity, best.column, best.unit)}."
-        )
     return best
 
 
@@ -232,13 +263,18 @@ def _choose_power(
     """Only a known heading with no rival is taken: the wrong power gives a plausible answer."""
     settled = {match.column for found in known.values() for match in found}
     rivals = [
-        Match(column, table[column].attrs.get("units", ""))
+        Match(column, table[column].attrs.get("units", "") or _unit_in_name(column))
         for column in free
         if column not in settled and _could_be_the_power(table[column])
     ]
-    candidates = [m for m in matches + rivals if not _is_idle(table[m.column])] or matches
+    candidates = [
+        match
+        for match in matches + rivals
+        if match.unit != "%" and not _is_idle(table[match.column])
+    ] or matches
     if not candidates:
         result.problems.append(_MISSING["power"] + _hint("power", free))
+        result.missing.append("power")
     elif candidates[0] in matches and all(_agree(table, candidates[0], m) for m in candidates[1:]):
         result.chosen["power"] = candidates[0]
     else:
@@ -249,14 +285,16 @@ def _choose_power(
 
 def _could_be_the_power(column: xr.DataArray) -> bool:
     name, unit = str(column.name), _plain_unit(column.attrs.get("units", ""), spellings.POWER)
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name.replace("%", " pct "))
-    is_other = any(word.lower() in spellings.OTHER_POWERS.split() for word in words)
-    if is_other or _resembles(name, "aux_power"):
+    if _has_word(name, spellings.OTHER_POWERS) or _resembles(name, "aux_power"):
         return False
     if unit:
         return _is_of_kind(unit, spellings.POWER)
-    has_suffix = any(unit for _, unit in _readings(name, spellings.POWER))
-    return has_suffix or bool(re.search("power|pwr|shp", letters(name)))
+    return bool(_unit_in_name(name) or re.search("power|pwr", letters(name)))
+
+
+def _unit_in_name(power: str) -> str:
+    is_hp = re.search(r"shp|^b?hp$|horsepower", letters(power))
+    return _suffix(power, spellings.POWER) or ("hp" if is_hp else "")
 
 
 def _agree(table: xr.Dataset, first: Match, second: Match) -> bool:

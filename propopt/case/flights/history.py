@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 Column = NDArray[np.float64]
 # What a row and a flight point have in common, besides their duration.
 STATE = ("altitude", "mach", "isa_deviation", "power", "aux_power", "aux_bleed")
+DAY = 86400.0
 MOST_PHASES = 30  # that a flight has; more names than these are labels of rows
 
 

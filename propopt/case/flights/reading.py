@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from propopt.case.fields import bounds_of
 from propopt.case.flights import air
-from propopt.case.flights.cells import numbers
+from propopt.case.flights.cells import numbers, speeds_by_cell
+from propopt.case.flights.doubts import doubts
 from propopt.case.flights.headings import Headings, Match, find_column, mapping_example, understand
 from propopt.case.flights.history import MOST_PHASES, STATE, Column, History
 from propopt.case.flights.spellings import GROUPS, QUANTITIES
@@ -87,6 +88,8 @@ def _reading(path: Path, names: Mapping[str, str], table: xr.Dataset) -> Reading
     if not flown.any():
         raise InputError("no row lasts any time. Give durations above zero.")
     _fill_or_refuse_blanks(values, chosen, clock)
+    if "altitude" not in values:
+        values["altitude"] = _mean_altitude(values, clock)
     state = _state(values) | {"duration": clock.duration}
     _refuse_out_of_range(state, chosen, flown)
     middles = np.cumsum(clock.duration) - clock.duration / 2
@@ -106,23 +109,33 @@ def _reading(path: Path, names: Mapping[str, str], table: xr.Dataset) -> Reading
         clock.stamps is not None,
         chosen,
         tuple(notes),
-        (*headings.warnings, *clock.warnings, *_doubts(rows, chosen, clock)),
+        (*headings.warnings, *clock.warnings, *doubts(table, headings, rows, clock)),
     )
 
 
 def _values(table: xr.Dataset, headings: Headings) -> dict[str, Column]:
     """Every chosen column in SI; or all that stands in the way, at once."""
     values, problems = {}, list(headings.problems)
-    for quantity, match in headings.chosen.items():
-        if quantity != "name":
+    for quantity, match in list(headings.chosen.items()):
+        if quantity == "name":
+            continue
+        parts = {quantity: table[match.column].values}
+        if quantity in GROUPS["speed"]:
+            parts = speeds_by_cell(quantity, parts[quantity])
+            del headings.chosen[quantity]
+        for kind, cells in parts.items():
+            own = match._replace(unit="") if kind == "mach" != quantity else match
+            headings.chosen[kind] = own if kind == quantity else own._replace(spelling="")
             try:
-                values[quantity] = numbers(quantity, match, table[match.column].values)
+                column = numbers(kind, own, cells)
             except InputError as error:
                 problems.append(str(error))
-    if any(" is missing" in problem for problem in problems) and headings.passed_over:
+            else:
+                values[kind] = np.where(np.isnan(column), values.get(kind, np.nan), column)
+    if headings.missing and headings.passed_over:
         problems.append(
             f"passed over: {quoted(headings.passed_over, 60)}. To use one, name it in the "
-            f"case, as in {mapping_example('power', 'its heading', '')}."
+            f"case, as in {mapping_example(headings.missing[0], 'its heading', '')}."
         )
     if problems:
         raise InputError("\n".join(problems))
@@ -153,8 +166,10 @@ def _fill_or_refuse_blanks(
     values: dict[str, Column], chosen: Mapping[str, Match], clock: Timing
 ) -> None:
     problems, filled = [], []
+    speeds = [quantity for quantity in values if quantity in GROUPS["speed"]]
     for quantity, column in values.items():
-        blank = np.isnan(column) & (clock.duration != 0)
+        alternatives = [values[q] for q in speeds] if quantity in speeds else [column]
+        blank = np.isnan(alternatives).all(axis=0) & (clock.duration != 0)
         if not blank.any():
             continue
         name, known = chosen[quantity].column, ~np.isnan(column)
@@ -181,24 +196,34 @@ def _fill_or_refuse_blanks(
         clock.notes.append(f"Empty cells of {quoted(filled)} were interpolated in time.")
 
 
+def _mean_altitude(values: Mapping[str, Column], clock: Timing) -> Column:
+    if clock.stamps is not None or not values.keys() >= {"start_altitude", "end_altitude"}:
+        raise InputError(
+            "start_altitude and end_altitude go together, and with phases, not time stamps. Give "
+            'one column, "altitude (ft)".'
+        )
+    clock.notes.append("Each phase is flown halfway between its start and end altitudes.")
+    return (values["start_altitude"] + values["end_altitude"]) / 2
+
+
 def _state(values: Mapping[str, Column]) -> dict[str, Column]:
+    """Each row takes the first of the speeds that it has."""
     altitude = values["altitude"]
-    standard, mach = air.standard_temperature(altitude), values.get("mach")
-    if mach is None and "equivalent_airspeed" in values:
-        mach = air.mach_from_equivalent(values["equivalent_airspeed"], altitude)
-    if mach is None and "calibrated_airspeed" in values:
-        mach = air.mach_from_calibrated(values["calibrated_airspeed"], altitude)
+    standard = air.standard_temperature(altitude)
+    mach, equivalent, calibrated, true = (
+        values.get(quantity, np.full(len(altitude), np.nan))
+        for quantity in ("mach", "equivalent_airspeed", "calibrated_airspeed", "true_airspeed")
+    )
+    mach = np.where(np.isnan(mach), air.mach_from_equivalent(equivalent, altitude), mach)
+    mach = np.where(np.isnan(mach), air.mach_from_calibrated(calibrated, altitude), mach)
     static = values.get("temperature", standard)
     if "temperature" not in values and "total_temperature" in values:
         total = values["total_temperature"]
-        static = (
-            air.static_from_total(total, values["true_airspeed"])
-            if mach is None
-            else total / air.ram_rise(mach)
+        static = np.where(
+            np.isnan(mach), air.static_from_total(total, true), total / air.ram_rise(mach)
         )
     deviation = values.get("isa_deviation", np.round(static - standard, 9))
-    if mach is None:
-        mach = air.mach_from_true(values["true_airspeed"], standard + deviation)
+    mach = np.where(np.isnan(mach), air.mach_from_true(true, standard + deviation), mach)
     state = {name: values.get(name, np.zeros(len(altitude))) for name in STATE}
     mach = np.where((mach < 0) & (mach > -_SENSOR_NOISE), 0.0, mach)
     return state | {"mach": mach, "isa_deviation": deviation}
@@ -214,7 +239,8 @@ def _refuse_out_of_range(
         if not outside.any():
             continue
         row, unit = int(outside.argmax()), QUANTITIES[name].kind.unit.strip("1")
-        source = next(q for q in (*GROUPS[_SOURCES.get(name, name)], "altitude") if q in chosen)
+        sources = *GROUPS[_SOURCES.get(name, name)], *GROUPS["altitude"]
+        source = next(quantity for quantity in sources if quantity in chosen)
         more = f" and {outside.sum() - 1} more" if outside.sum() > 1 else ""
         cure = f'Check "{chosen[source].column}" and its unit'
         if source == "temperature":
@@ -227,23 +253,3 @@ def _refuse_out_of_range(
             break
     if problems:
         raise InputError("\n".join(problems))
-
-
-def _doubts(rows: History, chosen: Mapping[str, Match], clock: Timing) -> list[str]:
-    """What is within range, and yet looks like a mistake."""
-    power, column = rows.power, chosen["power"].column
-    doubts = []
-    if power.min() < -0.25 * max(power.max(), 0):
-        doubts.append(
-            f'"{column}" falls to {power.min() / 1e3:.4g} kW, where the engine idles. Check its '
-            "sign, and that this is no marker for a missing value."
-        )
-    if clock.stamps is not None and 1 < len(rows) == len(set(rows.phase)):
-        linear, held = power @ rows.duration, power[:-1] @ np.diff(rows.time)
-        if abs(held - linear) > 0.01 * abs(linear):
-            time = chosen["time"]
-            doubts.append(
-                "The power was taken to change linearly between time stamps. If each row holds "
-                f"until the next, say {mapping_example('start_time', time.column, time.unit)}."
-            )
-    return doubts

@@ -1,7 +1,7 @@
 """The headings and units that tools, recorders and people use for a mission's quantities.
 
-Headings are compared by their letters and digits alone, in lower case. In each list the better
-column comes first.
+Headings are compared by their letters and digits alone, in lower case, with their words in any
+order. In each list the better column comes first.
 """
 
 from typing import NamedTuple
@@ -25,7 +25,7 @@ _TEMPERATURES = _units(
     K="k kelvin degk", degC="c degc celsius degreesc", degF="f degf degreesf", degR="degr"
 )
 TEXT = Kind("", "", {})
-NUMBER = Kind("1", "-", {})
+NUMBER = Kind("1", "-", {"mach": "-"})
 TIME = Kind(
     "s",
     "s",
@@ -39,7 +39,13 @@ TIME = Kind(
 LENGTH = Kind(
     "m",
     "ft",
-    _units(m="m meters metres", km="km", ft="ft feet ftbaro ftmsl ftwgs", kft="kft", FL="fl"),
+    _units(
+        m="m meters metres mmsl",
+        km="km",
+        ft="ft feet ftbaro ftmsl ftamsl ftwgs",
+        kft="kft 1000ft x1000ft",
+        FL="fl 100ft x100ft",
+    ),
 )
 SPEED = Kind(
     "m/s",
@@ -54,7 +60,16 @@ SPEED = Kind(
 )
 TEMPERATURE = Kind("K", "degC", _TEMPERATURES)
 TEMPERATURE_STEP = Kind("K", "K", _TEMPERATURES)
-POWER = Kind("W", "kW", _units(W="w watt watts", kW="kw", MW="mw", hp="hp shp"))
+POWER = Kind(
+    "W",
+    "kW",
+    _units(
+        W="w watt watts",
+        kW="kw kwengine kwperengine",
+        MW="mw",
+        hp="hp shp hpengine hpperengine shpengine shpperengine",
+    ),
+)
 FLOW = Kind("kg/s", "kg/s", _units(kg_per_s="kgs kgps", lb_per_s="lbs lbms pps"))
 
 
@@ -87,11 +102,14 @@ QUANTITIES = {
     "end_time": Quantity(TIME, "endtime timeend tend", "end to"),
     "altitude": Quantity(
         LENGTH,
-        "pressurealtitude altitudepressure pressurealt pressalt palt altp altstd altitude alt "
-        "fltcondh flightlevel fl baroaltitude barometricaltitude baroalt altbaro altb altind "
-        "altitudemsl altmsl geoaltitude gpsaltitude gpsalt altgps",
+        "pressurealtitude pressaltitude pressurealt pressalt palt altp altstd meanaltitude "
+        "averagealtitude avgaltitude altitude alt fltcondh flightlevel fl baroaltitude "
+        "barometricaltitude baroalt altbaro altb altind altitudemsl altmsl geoaltitude gpsaltitude "
+        "gpsalt altgps",
         "h hp zp height",
     ),
+    "start_altitude": Quantity(LENGTH, "startaltitude startalt initialaltitude fromaltitude"),
+    "end_altitude": Quantity(LENGTH, "endaltitude endalt finalaltitude toaltitude"),
     "mach": Quantity(
         NUMBER, "mach machnumber machno flightmach flightmachnumber fltcondm", "mn ma m"
     ),
@@ -106,24 +124,25 @@ QUANTITIES = {
     ),
     "calibrated_airspeed": Quantity(
         SPEED,
-        "calibratedairspeed airspeedcalibrated computedairspeed cas kcas vcas indicatedairspeed "
-        "airspeedindicated ias kias vias",
+        "calibratedairspeed airspeedcalibrated computedairspeed compairspeed cas kcas vcas "
+        "indicatedairspeed airspeedindicated ias kias vias",
     ),
     "isa_deviation": Quantity(
         TEMPERATURE_STEP,
         "isadeviation isadev isaoffset isadelta deltaisa disa dtisa deltatisa isadt isa dtamb dts "
         "temperaturedeviation tempdeviation tempdev temperatureoffset deltatemperature "
-        "isatemperaturedeviation tempincrement fltcondtempincrement",
+        "isatemperaturedeviation isatempdev deviationfromisa tempincrement fltcondtempincrement",
         "dt deltat",
     ),
     "temperature": Quantity(
         TEMPERATURE,
         "staticairtemperature staticairtemp statictemperature sat outsideairtemperature "
         "outsideairtemp outsidetemperature outsidetemp oat ambienttemperature ambienttemp tamb "
+        "ambientairtemperature tambient tstatic sattemp freestreamtemperature "
         "exteriortemperature airtemperature airtemp fltcondt temperature temp",
         "t",
     ),
-    "total_temperature": Quantity(TEMPERATURE, "totalairtemperature totalairtemp tat"),
+    "total_temperature": Quantity(TEMPERATURE, "totalairtemperature totalairtemp tat tattemp"),
     "power": Quantity(
         POWER,
         "power pwr shaftpower shaftpwr pshaft powershaft shp shafthorsepower tpshaftpower "
@@ -146,7 +165,7 @@ QUANTITIES = {
 GROUPS = {
     "name": ("name",),
     "time": ("duration", "time", "start_time", "end_time"),
-    "altitude": ("altitude",),
+    "altitude": ("altitude", "start_altitude", "end_altitude"),
     "speed": ("mach", "true_airspeed", "equivalent_airspeed", "calibrated_airspeed"),
     "power": ("power",),
     "temperature": ("isa_deviation", "temperature", "total_temperature"),
@@ -165,6 +184,7 @@ TOOL_UNITS = {
     # FAST-OAD
     ("grounddistance", "trueairspeed", "equivalentairspeed"): {
         "time": "s",
+        "timestep": "s",
         "altitude": "m",
         "trueairspeed": "m/s",
         "equivalentairspeed": "m/s",
@@ -187,6 +207,13 @@ ASSUMED = {
     **dict.fromkeys(("airspeed", "flightspeed", "speed", "v"), "true airspeed"),
     "height": "pressure altitude",
 }
+# These could be another thing of their kind, so any plainer column goes first.
+VAGUE = (*ASSUMED, "velocity", "isa", "temperature", "temp")
+# In a path such as "battery.temperature", these say that the column is not the flight's.
+OTHER_PARTS = (
+    "battery batt motor generator gen inverter converter fuelcell fc cell stack tank fuel oil "
+    "coolant cabin duct hx compressor burner turbine nozzle inlet apu pump wind gust ground rotor"
+)
 # Passed over without a word.
 REMARKS_AND_COUNTERS = (
     "note notes comment comments remark remarks description column1 unnamed0 index idx row no nr id"
@@ -195,5 +222,6 @@ REMARKS_AND_COUNTERS = (
 OTHER_POWERS = (
     "aux auxiliary accessory offtake battery batt max maximum min available avail rated rating "
     "limit coefficient specific density loss losses heat lever setting percent pct fraction ratio "
-    "split factor"
+    "split factor rate"
 )
+ENGINE_COUNTS = "engines nengines numengines numberofengines noofengines enginecount neng"

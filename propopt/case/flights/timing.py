@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from propopt.case.flights.headings import Match, mapping_example
-from propopt.case.flights.history import MOST_PHASES, Column
+from propopt.case.flights.history import DAY, MOST_PHASES, Column
 from surrogatekit.common.errors import InputError
 
 _ROUNDING = 1e-9  # of the flight's time: phases that a solver joined overlap by about this
+_ALSO_DURATIONS = ("time", "t", "flighttime")
 
 
 @dataclass
@@ -30,7 +31,10 @@ def timing(
         _check_durations(values, chosen)
         return Timing(values["duration"])
     if "start_time" in values and "end_time" in values:
-        return Timing(values["end_time"] - values["start_time"])
+        spans = values["end_time"] - values["start_time"]
+        return Timing(np.where(spans < -DAY / 2, spans + DAY, spans))  # across midnight
+    if "time" in values and (durations := _as_a_list(values["time"], chosen["time"], phase)):
+        return durations
     if "time" in values:
         result = _from_stamps(values["time"], chosen["time"], phase)
         if (lost := np.isnan(values["time"])).any():
@@ -66,6 +70,32 @@ def _stamps_or_durations(match: Match) -> str:
     return f'"{match.column}" could hold time stamps or durations. Say which: {stamps}, or {steps}.'
 
 
+def _as_a_list(times: Column, match: Match, phase: NDArray[Any]) -> Timing | None:
+    """People head the durations or the ends of a few phases "time", too.
+
+    Stamps would start at zero, or by a clock.
+    """
+    if not _starts_late(times, match) or (any(phase) and (phase[1:] == phase[:-1]).any()):
+        return None
+    if match.spelling not in _ALSO_DURATIONS:
+        stamps, ends = (mapping_example(q, match.column, match.unit) for q in ("time", "end_time"))
+        raise InputError(
+            f'"{match.column}" could hold time stamps or the ends of phases. Say which: {stamps}, '
+            f"or {ends}."
+        )
+    if len(times) > 1 and not (all(phase) and (np.diff(times) < 0).any()):
+        raise InputError(_stamps_or_durations(match))
+    said = (
+        f'"{match.column}" does not rise from row to row, so it was taken as durations. If that is '
+        f"right, say so with {mapping_example('duration', match.column, match.unit)}."
+    )
+    return Timing(times, warnings=[said])
+
+
+def _starts_late(times: Column, match: Match) -> bool:
+    return bool(match.spelling and len(times) <= MOST_PHASES and 0 < times[0] <= 3600)
+
+
 def _from_stamps(stamps: Column, match: Match, phase: NDArray[Any]) -> Timing:
     """The trapezoidal rule: a row lasts from halfway to the one before to halfway to the next."""
     if np.isinf(stamps).any():
@@ -78,13 +108,15 @@ def _from_stamps(stamps: Column, match: Match, phase: NDArray[Any]) -> Timing:
     new_phase = names[1:] != names[:-1]
     if not steps.any():
         raise InputError(f'"{match.column}" never advances. Give two time stamps, or durations.')
-    # People head a short list of durations "time", too. Stamps would start at zero, or by a clock.
-    is_list = len(rows) <= MOST_PHASES and (new_phase.all() or not any(names))
-    if match.spelling in ("time", "t", "flighttime") and is_list and 0 < times[0] <= 3600:
-        raise InputError(_stamps_or_durations(match))
     elapsed = np.full(len(stamps), np.nan)
     result = Timing(np.zeros(len(stamps)), elapsed)
     restarts = (steps < 0) & new_phase & (times[1:] == times[0])
+    if _starts_late(times, match):
+        restarts[:] = False
+        result.warnings.append(
+            f'"{match.column}" was taken as time stamps, so its first {times[0]:g} s do not count. '
+            f"If it holds durations, say {mapping_example('duration', match.column, match.unit)}."
+        )
     if restarts.any():
         steps[restarts] = 0
         result.notes.append(f'"{match.column}" starts again in each phase.')

@@ -88,6 +88,19 @@ LAYOUTS = {
     "hold,9:55,10:05,10000,0.4,10,800",
     "minutes and seconds": "dt (mm:ss),flight level,mach,ΔISA (°C),power (kW)\n"
     "7:30,100,0.4,10,800\n0:00,300,0.1,0,5\n2:30,100,0.4,10,800",
+    "nouns first": "UTC (hhmmss),Altitude Press (ft),Airspeed Comp (kt),Temp Static Air (C),"
+    "Power (kW/engine)\n235500,10000,220.74,5.188,800\n000500,10000,220.74,5.188,800",
+    "other parts": "t (s),h (m),wind.velocity (m/s),CAS (kt),battery.temperature (K),OAT (C),"
+    "battery.power (kW),eng.shaft_power (kW)\n0,3048,9,220.74,300,5.188,50,800\n"
+    "600,3048,9,220.74,300,5.188,50,800",
+    "plainer columns": "dt (s),FL [-],velocity (kt),CAS (kt),ISA (C),OAT (C),Power (%),SHP\n"
+    "600,100,290,220.74,-4.8,5.188,70,1072.82",
+    "a speed for each phase": "phase,duration,alt (1000 ft),CAS (kt),Mach,dISA (K),P (kW)\n"
+    "a,0h04,10,220.74,,10,800\nb,5 min 60 s,10,,0.4,10,800",
+    "speeds in one column": "phase,duration (min),FL,Speed,dISA (K),P (kW)\n"
+    "a,4,100,220.74 KIAS,10,800\nb,3,100,M0.4,10,800\nc,3,100,112.88 m/s EAS,10,800",
+    "a climb's ends": "start,end,Start altitude (ft),End altitude (ft),M,dISA (K),P (kW)\n"
+    "23:55:00,00:05:00,SL,FL200,0.4,10,800",
     "twelve-hour clock": "time,altitude (m),mach,isa dev (K),power (kW)\n"
     "3/1/2024 12:55:00 PM,3048,0.4,10,800\n3/1/2024 1:05:00 PM,3048,0.4,10,800",
 }
@@ -181,8 +194,17 @@ def test_names_map_any_heading_and_follow_the_case_to_another_table(case, tmp_pa
         (HEADER + ROW + ROW.replace("560", "-999"), "marker for a missing value"),
         (STAMPED + "".join(f"a,{t},0,0.2,1300\n" for t in [*range(50), 900]), "gap in the record"),
         (STAMPED + "a,0,0,0.2,1300\na,9,0,0.2,1300\na,,0,0.2,900\n", "without a time"),
+        (STAMPED + "a,20,0,0.2,1300\nb,5,0,0.2,1300\n", "taken as durations"),
+        (STAMPED + "a,5,0,0.2,1300\na,9,0,0.2,1300\n", "first 5 s do not count"),
+        (
+            STAMPED + "".join(f"a,{t},0,0.2,{9999 if t == 9 else 900}\n" for t in range(200)),
+            "leaps",
+        ),
+        (HEADER.replace("isa deviation (K)", "T0 (K)") + ROW.replace(",10,", ",250,"), '"T0 [K]"'),
+        (HEADER.replace("aux bleed (kg/s)", "engines") + ROW.replace("0.13", "2"), "not divided"),
+        ("dt (s),FL,M,ISA (C),P (kW)\n9,0,0.2,15,900\n9,100,0.3,-5,900\n", "day's temperatures"),
     ],
-    ids=range(9),
+    ids=range(15),
 )
 def test_what_is_doubtful_is_said(case, text, expected):
     assert expected in " ".join(mission_warnings(case(text)))
@@ -226,8 +248,14 @@ def powers(*headings):
         ),
         ("duration (s),altitude (m),mach,power (kW),OAT (K)\n60,0,0.2,900,15\n", 'Check "OAT"'),
         (HEADER, "m.csv"),
+        (powers("battery.power (kW)"), '"power" is missing'),
+        (powers("motor.shaft_power (kW)"), "If it is, say so"),
+        (powers("ESHP"), '"ESHP [hp]"'),
+        (STAMPED.replace("time", "elapsed") + "a,5,0,0.2,900\nb,20,0,0.2,800\n", "ends of phases"),
+        (STAMPED + "a,2,0,0.2,900\nb,3,0,0.2,800\nb,4,0,0.2,800\na,2,0,0.2,900\n", "goes back"),
+        (HEADER.replace("(s)", "(mm:ss)") + ROW.replace("5700", "10:00:00"), "a spreadsheet"),
     ],
-    ids=range(20),
+    ids=range(26),
 )
 def test_bad_tables_name_the_file_and_the_cause(case, text, expected):
     with pytest.raises(InputError, match=r"m\.csv") as error:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-_NINES = re.compile(r"-?9{3,}(?:\.9+|\.25)?|-99?(?:\.9+)?")
+_CUSTOMARY = re.compile(r"-?9{3,}(?:\.9+|\.25)?|-99?(?:\.9+)?|-([178])\1{2,}|-3276[78]|32767|65535")
 _HUGE = 1e30
 _FAR = 3
 _COUNTER_ROWS_CHECKED = 10_000
@@ -43,8 +43,8 @@ def _is_marker_like(value: float) -> bool:
         return False
     digits = f"{abs(value):.6g}".partition("e")[0]
     is_round_and_large = abs(value) >= 1e6 and (digits == "1" or digits.startswith("9.9"))
-    is_nines = _NINES.fullmatch(f"{value:.7g}") is not None
-    return value == -1 or is_nines or is_round_and_large or abs(value) >= _HUGE
+    is_customary = _CUSTOMARY.fullmatch(f"{value:.7g}") is not None
+    return value == -1 or is_customary or is_round_and_large or abs(value) >= _HUGE
 
 
 def _stands_apart(marker: float, others: np.ndarray, column: np.ndarray) -> bool:

@@ -75,8 +75,11 @@ def sole_meaning(text: str) -> Factors | None:
         words = _words(text)
     except ValueError:
         return None
-    # C and F are temperatures more often than not.
-    is_open = any(word.name in (*spellings.RIVAL_READINGS, "C", "F") for word in words)
+    names = {word.name for word in words}
+    is_open = not names.isdisjoint({*spellings.RIVAL_READINGS, *spellings.UNDECIDED})
+    # A foot-pound is a torque more often than a moment of mass.
+    spelled = {(word.name.lower().removesuffix("s"), word.power * word.place) for word in words}
+    is_open |= spelled in ({("ft", 1), ("lb", 1)}, {("in", 1), ("lb", 1)})
     return None if is_open else _usual_factors(words)
 
 

@@ -13,10 +13,12 @@ from surrogatekit.common.limits import check_table_size
 from surrogatekit.tables.formats.text import Row
 from surrogatekit.tables.numbers import (
     FAILURES,
+    SPELLINGS,
     is_ambiguous,
     is_missing,
     is_number,
     proven_marks,
+    to_float,
     to_floats,
 )
 
@@ -184,7 +186,21 @@ class Converter:
         if present and all(cell.endswith("%") for cell in present):
             self.percent.add(index)
             return [cell.removesuffix("%").rstrip() for cell in cells]
-        return cells
+        return cells if self._delimiter else self._in_percent(index, cells, present)
+
+    def _in_percent(self, index: int, cells: list[str], present: list[str]) -> list[str]:
+        """A sheet stores 20 % as 0.2, so a fraction whose format was forgotten is one of them."""
+        bare = [cell for cell in present if not cell.endswith("%")]
+        are_numbers = all(SPELLINGS["."].fullmatch(cell.removesuffix("%")) for cell in present)
+        if len(bare) == len(present) or not are_numbers or max(abs(to_floats(bare, "."))) > 1:
+            return cells
+        self.percent.add(index)
+        self.notes.append(
+            f"{self._cells.locate(index, self._names[index], bare[0])} stands among percentages, "
+            "and was read as a fraction. Give the whole column one format."
+        )
+        fractions = {cell: f"{100 * to_float(cell):.14e}" for cell in bare}
+        return [fractions.get(cell, cell.removesuffix("%")) for cell in cells]
 
     def _by_other_columns(self, index: int) -> np.ndarray:
         cells = self._bare(index)

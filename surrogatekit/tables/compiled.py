@@ -21,7 +21,7 @@ from surrogatekit.common.errors import InputError
 from surrogatekit.common.limits import MAX_CELLS, MAX_ROWS, check_table_size
 from surrogatekit.tables.formats import text as plain
 from surrogatekit.tables.formats.tecplot import is_tecplot
-from surrogatekit.tables.layout.statistics import is_statistic
+from surrogatekit.tables.layout.statistics import count_odd_labels, is_statistic
 from surrogatekit.tables.numbers import is_number
 from surrogatekit.tables.options import Options
 from surrogatekit.tables.rows import Reading, read_rows
@@ -202,6 +202,8 @@ def _are_runs(columns: list[np.ndarray]) -> bool:
         without_numbers = without_numbers[np.isnan(column[without_numbers])]
     labels = [label for column in columns[:2] for label in column[-_LAST_ROWS:].tolist()]
     is_summarised = any(isinstance(label, str) and is_statistic(label) for label in labels)
+    if columns[0].dtype.kind == "O":
+        is_summarised |= count_odd_labels(columns[0][-_LAST_ROWS:].tolist()) > 0
     return not len(without_numbers) and not is_summarised
 
 

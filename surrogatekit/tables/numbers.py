@@ -1,7 +1,7 @@
 """What a cell says: a number in some country's spelling, a missing value, or text."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -73,6 +73,13 @@ def to_float(cell: str, mark: str = ".") -> float:
     cell = cell.removesuffix("%").rstrip()
     other = "," if mark == "." else "."
     return float(to_floats([cell], mark if SPELLINGS[mark].fullmatch(cell) else other)[0])
+
+
+def is_sweep(values: Sequence[float] | np.ndarray) -> bool:
+    """Whether the values only rise or only fall."""
+    with np.errstate(invalid="ignore"):
+        steps = np.diff(values)
+    return len(steps) > 0 and bool((steps > 0).all() or (steps < 0).all())
 
 
 def to_floats(cells: list[str], mark: str) -> np.ndarray:

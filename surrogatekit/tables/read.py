@@ -5,6 +5,7 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -142,6 +143,7 @@ def _mark(table: xr.Dataset, missing: Missing, notes: list[str]) -> None:
         if is_counter(str(name), blanked) and variable.attrs.get("units", "-") in ("-", "1"):
             variable.attrs.setdefault("role", "counter")
         elif (marker := suspected_marker(blanked)) is not None:
+            marker = float(str(np.float32(marker))) if blanked.dtype == "f4" else marker
             suspects.setdefault(marker, []).append(str(name))
     notes += [
         f"{source}: {marker:.7g} in {quoted(names)} stands apart from the other values. If it "

@@ -1,16 +1,24 @@
 """From the rows of a text file or a sheet to a table."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from surrogatekit.common.columns import FAILURE, as_dataset
+from surrogatekit.common.errors import InputError
 from surrogatekit.common.headings import Heading
+from surrogatekit.common.units import convert, is_unit
 from surrogatekit.tables.cells import Cells, Converter
 from surrogatekit.tables.formats.text import WHITESPACE, Row
-from surrogatekit.tables.layout.blocks import heading_columns, in_one_unit
+from surrogatekit.tables.layout.blocks import (
+    heading_columns,
+    in_one_unit,
+    lone_numbers_as_breaks,
+    note_ditto_blanks,
+)
 from surrogatekit.tables.layout.body import Body
 from surrogatekit.tables.layout.header import Header
 from surrogatekit.tables.layout.maps import unrolled
@@ -37,8 +45,8 @@ def read_rows(
     shown_units: Mapping[int, str] | None = None,
 ) -> Reading:
     """`shown_units` are those of a sheet's cell formats, by column, once the rows are read."""
-    rows, is_map = unrolled(source, rows, delimiter, options, notes)
-    as_written = options.layout == "rows"
+    rows, found_map = unrolled(source, rows, delimiter, options, notes)
+    is_map, as_written = found_map is not None, options.layout == "rows"
     header, rows = Header.find(
         source,
         rows,
@@ -52,19 +60,24 @@ def read_rows(
     cells = Cells.gather(source, body.rows(rows), len(headings))
     numeric = [index for index in header.shape.numeric if index not in text]
     cells = without_statistics(cells, numeric, notes, only_last=as_written)
+    if not as_written:
+        cells = lone_numbers_as_breaks(cells, body.breaks, notes)
     if FAILURE in names and (cells.column(names.index(FAILURE)) == "").all():
         text.add(names.index(FAILURE))
     converter = Converter(cells, names, delimiter, options.decimal, options.missing.words)
-    values, units = {}, {}
+    values, units, shown = {}, {}, dict(shown_units or {})
+    if found_map:
+        shown = found_map.units_when_unrolled(source, shown)
     for index, (name, column) in enumerate(zip(names, converter.convert(text), strict=True)):
         # A margin or a trailing delimiter makes a column without a name or a value.
         if headings[index].name or (cells.column(index) != "").any():
-            unit = headings[index].unit or ("" if is_map else (shown_units or {}).get(index, ""))
+            unit = _one_unit(source, name, headings[index].unit, shown.get(index, ""))
             column = options.missing.blank(name, column)
             values[name] = in_one_unit(source, body.breaks, cells.lines, index, (column, unit))
             units[name] = "%" if index in converter.percent else unit
     notes += converter.notes
     if not as_written:
+        note_ditto_blanks(source, values, notes)
         added = heading_columns(cells, body.breaks, values, converter.mark or ".", notes)
         for name, (column, unit) in added.items():
             values[name], units[name] = column, unit
@@ -76,6 +89,17 @@ def read_rows(
                 k: v for k, v in described.items() if v not in ("", name)
             }
     return Reading(table, cells.lines, names, converter.mark)
+
+
+def _one_unit(source: str, name: str, headed: str, shown: str) -> str:
+    """The unit in a column's heading, or in its cells' format. They must not disagree."""
+    with suppress(InputError):
+        if not (headed and shown and is_unit(headed)) or convert(1.0, shown, headed) == 1:
+            return headed or shown
+    raise InputError(
+        f'{source}: column "{name}" is headed "{headed}", but its cells show "{shown}". '
+        "Correct the heading or the cells' format."
+    )
 
 
 def _names(headings: list[Heading]) -> list[str]:

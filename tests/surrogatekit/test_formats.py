@@ -79,6 +79,34 @@ def test_cell_formats(workbook, heading, code, stored, expected):
     assert read(workbook([["x", heading], [1, stored]], {"B": code})) == {"x": [1]} | expected
 
 
+def test_a_format_that_contradicts_the_heading_is_refused(workbook):
+    with pytest.raises(sk.InputError, match='headed "N", but its cells show "kN"'):
+        read(workbook([["x", "F [N]"], [1, 12500]], {"B": '0.0, "kN"'}))
+
+
+def test_a_map_keeps_the_units_of_its_formats(workbook):
+    rows, force = [["h\\M", 0.2, 0.4], [0, 1, 2], [5, 3, 4]], '0 "kN"'
+    table = read(workbook(rows, {"A": '0 "ft"', "B": force, "C": force}))
+    assert list(table) == ["h [ft]", "M", "value [kN]"]
+
+
+def test_a_fraction_among_percentages(workbook):
+    with pytest.warns(UserWarning, match="read as a fraction"):
+        table = read(workbook([["x", "y"], [1, "20%"], [2, 0.07], [3, "40%"]]))
+    assert table["y [%]"] == [20, 7, 40]
+
+
+def test_formulas_that_were_never_computed_are_pointed_out(workbook):
+    with pytest.warns(UserWarning, match="B3 was never computed"):
+        read(workbook([["x", "y"], [1, 2], [2, "=A3*2"]]))
+
+
+def test_a_number_merged_across_the_table_heads_a_block(workbook):
+    rows = [["x", "y"], [80], [1, 2], [2, 3], [90], [1, 4], [2, 5]]
+    with pytest.warns(UserWarning, match="lone numbers"):
+        assert read(workbook(rows, merges=["A2:B2", "A5:B5"]))["block"] == [80, 80, 90, 90]
+
+
 def test_merged_titles_groups_labels_and_axes(workbook):
     rows = [["Rig 3"], ["run", "Inlet", None, "Outlet"], [None, "T", "p", "T", "p"]]
     rows += [["A", 1, 2, 3, None], [None, 4, 5, 6, 7]]
@@ -106,6 +134,9 @@ def test_an_unwritten_run_is_missing():
         ("i4", {}, [1, 2], [1, 2, NAN]),
         ("f8", {"missing_value": [-9.0, -8.0]}, [-8, 2, -9], [NAN, 2, NAN]),
         ("f8", {"valid_range": [0.0, 5.0]}, [-1, 2, 6], [NAN, 2, NAN]),
+        ("f4", {"missing_value": -999.9}, [1, -999.9, 3], [1, NAN, 3]),
+        ("f8", {"missing_value": "-999"}, [1, -999, 3], [1, NAN, 3]),
+        ("f4", {"valid_max": 9.9}, [1, 50, 3], [1, NAN, 3]),
         ("f8", {"valid_min": 0.0}, [-1, 2, 6], [NAN, 2, 6]),
         ("i2", {"valid_max": np.int16(5), "scale_factor": 10.0}, [1, 6], [10, NAN, NAN]),
     ],
@@ -119,6 +150,13 @@ def test_netcdfs_conventions_for_missing_data(tmp_path, form, kind, attrs, store
         y[: len(stored)] = stored
         y.setncatts(attrs)
     np.testing.assert_equal(read(tmp_path / "t.nc"), {"name": ["ab"] * 3, "y": expected})
+
+
+def test_the_bounds_of_cells_do_not_double_the_rows(tmp_path):
+    variables = {"edges": (("t", "side"), [[0, 2], [2, 4]]), "y": ("t", [5, 6])}
+    xr.Dataset(variables, {"t": ("t", [1, 3], {"bounds": "edges"})}).to_netcdf(tmp_path / "t.nc")
+    with pytest.warns(UserWarning, match='"edges" is not part'):
+        assert read(tmp_path / "t.nc") == {"t": [1, 3], "y": [5, 6]}
 
 
 def test_a_grid_is_measured_before_it_is_loaded(tmp_path, monkeypatch):

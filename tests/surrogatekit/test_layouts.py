@@ -56,6 +56,10 @@ def test_four_statistics_under_21_runs(read):
         RUNS + "Statistics,,\n,T,P\nMean,930,8\n",
         RUNS + "count,3,3\nmean,930,8\nstd,36,2.6\nmin,900,6\n25%,910,6.5\n50%,920,7\nmax,970,11\n",
         RUNS + ",930,8\n",
+        RUNS + "Average all runs,930,8\n",
+        RUNS + "Keskiarvo,930,8\n",
+        RUNS + "Máximo,970,11\n",
+        BARE + "\nMean,Mean\n930,8\n",
         RUNS.replace("R1", "Mean,930,8\nR1"),
         RUNS.replace("R3", "Subtotal,1820,13\nR3") + "Total,2790,24\n",
         (RUNS + "Mittelwert,930,8\nMin,900,6\n").replace(",", ";"),
@@ -84,6 +88,8 @@ def test_statistics_are_not_runs(read, content):
         RUNS + "Max,970,9\n",
         RUNS + "Range,950,8\n",
         RUNS + "R4,930,8\n",
+        "run,T,P\nR1,900,6\nR2,920,7\nR3,940,8\ncentre,920,7\n",
+        "site,T,P\nad,400,50\nae,380,60\naf,400,50\nsd,400,50\nse,230,60\n",
         BARE + "930,8\n",
         "T,phase,P\n900,TO,6\n,Max,7\n950,CR,8\n",
         "T,phase\n0,climb\n60,cruise\n90,Average\n",
@@ -145,6 +151,13 @@ REPEATED, ONCE, UNDER = (
         ("# Fan map N1 = 95", "# N1 = 100", {"N1": [95, 100]}),
         ("# Fuel: hydrogen", "# Fuel: Jet-A", {"Fuel": ["hydrogen", "Jet-A"]}),
         ("[Mach = 0.2]", "[Mach = 0.4]", {"Mach": [0.2, 0.4]}),
+        ("# Re = 500k", "# Re = 1.5M", {"Re": [5e5, 1.5e6]}),
+        ("Re = 5x10^5", "Re = 1·10⁶", {"Re": [5e5, 1e6]}),
+        ("# Re = 250 500", "# Re = 1 million", {"Re": [250500, 1e6]}),
+        ("ALT = 1.0D+03", "ALT = 1.0D+04", {"ALT": [1e3, 1e4]}),
+        ("h = 5,000 ft", "h = 10,000 ft", {"h [ft]": [5e3, 1e4]}),
+        ("# T = \u221220 °C", "# T = 20 °C", {"T [°C]": [-20, 20]}),
+        ("# T = 300K", "# T = 400K", {"T [K]": [300, 400]}),
         ("# 0.9", "# 1.0", {"block": [0.9, 1]}),
         ("# cold day run", "# hot day run", {"block": ["cold day run", "hot day run"]}),
     ],
@@ -179,6 +192,20 @@ def test_headings_in_cells_and_nested_ones(read):
 )
 def test_headings_that_resemble_rows(read, content):
     assert list(read(content).values())[-1] == [80, 80, 90, 90]
+
+
+def test_lone_numbers_head_blocks_unless_they_are_failed_runs(read):
+    table = read("flow,PR,eta\n80,,\n1,2,3\n2,3,4\n90,,\n1,5,6\n2,7,8\n", "lone numbers")
+    assert (table["flow"], table["block"]) == ([1, 2, 1, 2], [80, 80, 90, 90])
+    assert read("x,a,b\n0,,\n1,2,3\n2,3,4\n3,,\n4,5,6\n5,7,8\n")["x"] == [0, 1, 2, 3, 4, 5]
+
+
+def test_a_value_that_is_written_once_for_each_group_is_pointed_out(read):
+    read("N,flow,PR\n90,1,2\n,2,1.9\n100,1,3\n,2,2.9\n", '"N" is given only in the first row')
+
+
+def test_spaces_within_cells_are_no_delimiter(read):
+    assert read("P,T\n10 kW,300 K\n20 kW,310 K\n")["T"] == ["300 K", "310 K"]
 
 
 def test_a_propeller_table_with_blocks_gaps_and_repeated_names(read):
@@ -289,6 +316,9 @@ PIVOT = pd.DataFrame(
         ("alt    M\n       0.2   0.4   0.6\n" + SPACED, "alt|M|value", False),
         ("           M\n alt   0.2   0.4   0.6\n" + SPACED, "alt|M|value", False),
         ("# alt\\M 0.2 0.4 0.6\n" + SPACED, "alt|M|value", False),
+        ("M,0.2,0.4,0.6\nalt,F [N],F [N],F [N]\n" + MAP, "alt|M|F [N]", False),
+        ("alt\\T,0.2 °C,0.4 °C,0.6 °C\n" + MAP, "alt|T [°C]|value", True),
+        ("NaN 0.2 0.4 0.6\n" + SPACED, "column_1|column_2|value", True),
         (PIVOT.to_string(), "alt|M|value", False),
         (PIVOT.to_csv(), "alt|column_2|value", True),
         (",0.2,0.4,0.6\n" + MAP, "column_1|column_2|value", True),
@@ -311,6 +341,8 @@ def test_maps_with_more_to_them(read):
     two_sides = read(",,N [rpm],\nh,M,1000,2000\n0,0.2,1,2\n0,0.4,3,4\n")
     assert (two_sides["M"], two_sides["N [rpm]"]) == ([0.2, 0.2, 0.4, 0.4], [1e3, 2e3] * 2)
     assert read("h\\M,0.2,0.4\n0,1,2\n5,3,4\nMean,2,3\n", "left out")["value"] == [1, 2, 3, 4]
+    named = read("h\\M,0.2,0.4\nFL100,1,2\nFL200,3,4\n")
+    assert (named["h"], named["value"]) == (["FL100"] * 2 + ["FL200"] * 2, [1, 2, 3, 4])
     assert read("0 2 4\n1 5 6\n3 7 8\n", layout="map")["column_2"] == [2, 4, 2, 4]
 
 

@@ -169,7 +169,34 @@ def test_a_unit_on_disk_means_the_same_to_udunits():
         base = cf_units.Unit(written).definition.split(" @")[0].split()[-1]
         theirs = cf_units.Unit(written).convert(2.0, base)
         assert theirs == pytest.approx(convert(2.0, unit, base), 1e-5), (unit, written)
-    assert unwritten == {"C", "F", "slpm", "slm", "sccm", "scf", "scfm", "scfh"}
+    gases = {"slpm", "slm", "sccm", "scf", "scfm", "scfh"}
+    assert unwritten == {*spellings.UNDECIDED, *gases, "ftlb", "ftlbs", "lbft"}
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "factor"),
+    [
+        ("bbl", "m3", c.bbl),
+        ("pa", "Pa", 1),
+        ("ata", "Pa", c.kgf * 1e4),
+        ("kmh-1", "m/s", c.kmh),
+        ("T/h", "kg/h", 1000),
+        ("gm/cc", "kg/m3", 1000),
+        ("cu ft", "m3", c.foot**3),
+        ("sq. in", "m2", c.inch**2),
+        ("kJ/kg°C", "J/(kg K)", 1000),
+        ("ps", "W", 75 * c.kgf),
+        ("ps", "s", 1e-12),
+    ],
+)
+def test_shop_floor_spellings(source, target, factor):
+    assert convert(1.0, source, target) == pytest.approx(factor, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("unit", ["kton", "mton", "Mtons", "cwt"])
+def test_multiples_of_a_doubtful_unit_are_doubtful(unit):
+    with pytest.raises(sk.InputError, match="more than one meaning"):
+        convert(1.0, unit, "kg")
 
 
 @pytest.mark.parametrize("unit", ["nm", "ton/h", "psig", "dB", "counts/frame", "m^0.5"])

@@ -21,6 +21,10 @@ from surrogatekit.tables.formats.text import Row
 from surrogatekit.tables.numbers import is_ambiguous, is_number
 
 _MERGE = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)""")
+# A formula whose result is empty text has t="str".
+_UNCOMPUTED = re.compile(
+    rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f(?:[^>]*/>|[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
 # Quoted and escaped text, padding, and colours or conditions in brackets.
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)|[_*].|\[[^\]]*\]')
 
@@ -55,7 +59,13 @@ def sheet_rows(
         with closing(book):
             chosen, shown = _choose(book, file, sheet, notes), defaultdict[int, set[str]](set)
             # A sheet that is read row by row does not tell of its merged cells.
-            merges = _MERGE.findall(archive.read(chosen._worksheet_path))
+            xml = archive.read(chosen._worksheet_path)
+            merges = _MERGE.findall(xml)
+            if uncomputed := _UNCOMPUTED.search(xml):
+                notes.append(
+                    f"{file}: the formula in {uncomputed[1].decode()} was never computed, so it "
+                    "and any like it are missing. Open the workbook in a spreadsheet and save it."
+                )
             bounds = [openpyxl.utils.range_boundaries(merge.decode()) for merge in merges]
             yield from _padded(_unmerged(_rows(chosen, shown), bounds))
         for index, own in shown.items():
@@ -108,7 +118,7 @@ def _unmerged(rows: Iterator[Row], merges: list[tuple[int, int, int, int]]) -> I
         while waiting and waiting[-1][1] <= row.line:
             left, top, right, bottom = waiting.pop()
             if top == row.line and left <= len(row.cells) and (cell := row.cells[left - 1]):
-                is_spread = is_number(cell) or sum(map(bool, row.cells)) > 1
+                is_spread = sum(map(bool, row.cells)) > 1 or (is_number(cell) and left > 1)
                 right = min(right, MAX_COLUMNS + 1) if is_spread else left
                 covering.append((range(left - 1, right), bottom, cell))
         for columns, _, cell in covering:

@@ -32,7 +32,9 @@ def read_netcdf(file: Path, notes: list[str]) -> xr.Dataset:
         dataset = store.read(file, None)
     if dataset.attrs.get("file_kind") == MODEL:
         raise InputError(f"{file} holds a model, not a table. Give the table of runs here.")
-    shaped = [variable for variable in dataset.data_vars.values() if variable.ndim]
+    # The edges of cells have a dimension of their own, which would double every row.
+    edges = {str(variable.attrs.get("bounds")) for variable in dataset.variables.values()}
+    shaped = [v for name, v in dataset.data_vars.items() if v.ndim and name not in edges]
     if not shaped:
         inside = f" outside its groups {quoted(groups)}" if groups else ""
         raise InputError(f"{file} has no columns{inside}. Save the table at the top of a file.")
@@ -68,7 +70,7 @@ def _decoded(opened: netCDF4.Dataset) -> xr.Dataset:
         numbers = {}
         for name, variable in opened.variables.items():
             if variable.ndim and getattr(variable.dtype, "kind", "") in ("f", "i", "u"):
-                values = variable[...]
+                values = np.ma.masked_where(_is_declared_missing(variable), variable[...])
                 is_whole = not np.ma.is_masked(values)
                 numbers[name] = np.asarray(values) if is_whole else (values * 1.0).filled(np.nan)
         backend = xr.backends.NetCDF4DataStore(opened)
@@ -84,6 +86,29 @@ def _decoded(opened: netCDF4.Dataset) -> xr.Dataset:
             xr.Variable(variable.dimensions, numbers[name], attrs) if own is None else own
         )
     return xr.Dataset(variables, attrs=dataset.attrs)
+
+
+def _is_declared_missing(variable: netCDF4.Variable) -> np.ndarray:
+    """netCDF4 ignores an attribute of another type, such as a double -999.9 on single precision."""
+    variable.set_auto_maskandscale(False)
+    stored = variable[...]
+    variable.set_auto_maskandscale(True)
+
+    def declared(name: str) -> np.ndarray:
+        try:
+            numbers = np.array(getattr(variable, name, []), float, ndmin=1)
+        except ValueError:
+            return np.empty(0)
+        return numbers.astype(stored.dtype) if stored.dtype.kind == "f" else numbers
+
+    found = np.isin(stored, declared("missing_value"))
+    # Whole numbers may be unsigned or packed, with limits that only netCDF4 can place.
+    if stored.dtype.kind == "f":
+        for low in (*declared("valid_min"), *declared("valid_range")[:1]):
+            found |= stored < low
+        for high in (*declared("valid_max"), *declared("valid_range")[1:]):
+            found |= stored > high
+    return found
 
 
 def _plain(column: np.ndarray) -> np.ndarray:

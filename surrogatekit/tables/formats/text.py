@@ -117,6 +117,13 @@ def choose_delimiter(lines: Iterator[tuple[int, str]]) -> str:
         if 2 * widths.total() < len(rows) or not widths:
             continue
         spoiled = sum(any(_is_debris(cell, delimiter) for cell in cells) for cells in rows)
+        if (
+            delimiter == WHITESPACE
+            and fallback
+            and words
+            and _is_even([words[-1], *data], fallback)
+        ):
+            break  # The spaces stand within the cells, as in "10 kW,300 K".
         if 2 * spoiled <= len(rows) and any(is_number(cell) for cells in rows for cell in cells):
             return delimiter
         if delimiter != WHITESPACE:
@@ -168,6 +175,12 @@ def _quoted_cells(lines: Iterator[str], delimiter: str) -> list[str]:
 def _end_of_file() -> str:
     """Reached only when the parser runs off the end of the file inside a quote."""
     raise csv.Error
+
+
+def _is_even(lines: list[str], delimiter: str) -> bool:
+    """Whether the delimiter parts all the lines into as many cells, and spaces do not."""
+    widths = ({len(split_line(line, mark)) for line in lines} for mark in (delimiter, WHITESPACE))
+    return len(next(widths)) == 1 < len(next(widths))
 
 
 def _has_number(line: str) -> bool:

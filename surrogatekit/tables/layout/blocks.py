@@ -10,7 +10,7 @@ from surrogatekit.common.units import convert
 from surrogatekit.tables.cells import Cells
 from surrogatekit.tables.layout.body import Break
 from surrogatekit.tables.layout.captions import BLOCK, Value, matching_key, values_in
-from surrogatekit.tables.numbers import is_number, to_float
+from surrogatekit.tables.numbers import is_number, is_sweep, to_float
 
 # A column and its unit.
 Column = tuple[np.ndarray, str]
@@ -32,6 +32,45 @@ def in_one_unit(
             raise InputError(f'{where} is in "{own}" here, and has no unit above. Give it one.')
         values[start:end] = _converted(where, values[start:end], own, unit)
     return values
+
+
+def lone_numbers_as_breaks(cells: Cells, breaks: list[Break], notes: list[str]) -> Cells:
+    """Take rows such as "8000,," for headings, if each stands above a sweep and is no part of it.
+
+    Otherwise they are runs that failed.
+    """
+    if cells.width < 2 or len(breaks) > 1 or any(cells.row(0)[1:]):
+        return cells
+    first = cells.column(0).tolist()
+    lone = np.flatnonzero(np.all([cells.column(i) == "" for i in range(1, cells.width)], axis=0))
+    if not all(map(is_number, first)) or not 1 < len({first[row] for row in lone}) == len(lone):
+        return cells
+    blocks = np.split(np.array([to_float(cell) for cell in first]), lone[1:])
+    if not all(len(block) > 2 and is_sweep(block[1:]) for block in blocks):
+        return cells
+    is_restarted = not is_sweep(np.concatenate([block[1:] for block in blocks]))
+    if all(map(is_sweep, blocks)) and not (is_restarted and is_sweep([b[0] for b in blocks])):
+        return cells
+    breaks[0].captions.append(first[0])
+    breaks += [Break(cells.lines[row + 1], [first[row]]) for row in lone[1:]]
+    notes.append(
+        f"{cells.source}: the lone numbers on line {cells.lines[0]} and below were taken to head "
+        f'blocks, and are the column "{BLOCK}". If they are runs, give layout=rows.'
+    )
+    return cells.without(lone.tolist())
+
+
+def note_ditto_blanks(source: str, table: Mapping[str, np.ndarray], notes: list[str]) -> None:
+    """Point out a column that is filled only where the next one starts its sweep again."""
+    numeric = [(name, column) for name, column in table.items() if column.dtype.kind == "f"]
+    for (name, column), (_, swept) in pairwise(numeric[:3]):
+        is_given = ~np.isnan(column)
+        is_sparse = is_given[0] and not is_given.all() and not np.isnan(swept).any()
+        if is_sparse and _start_again(np.cumsum(is_given), {"": swept}):
+            notes.append(
+                f'{source}: "{name}" is given only in the first row of each group, as when merged '
+                "cells are saved as text, and is missing in the others. Fill it down."
+            )
 
 
 def heading_columns(

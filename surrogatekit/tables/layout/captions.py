@@ -1,7 +1,7 @@
 """The values in a line such as "N = 95 %", "PROP RPM = 1000" or "Mach 0.3, 10000 ft"."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from surrogatekit.common.headings import split_heading, unbracket
@@ -15,6 +15,26 @@ _LONGEST = 300
 _NUMBER = re.compile(
     r"(?:(?<![\w.])(?<!\d[:/-])[-+]?|(?<=[^\W\d])(?=\d+\.\d|\d{3}))"
     r"(?>\d+(?:[.,]\d+)*\.?|\.\d+)(?> ?[eE] ?[-+]?\d+)?(?![:/-]\d)"
+)
+_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+# Other ways to write one number, of which `_NUMBER` would take only a piece.
+_RESPELLED: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
+    ("\u2212", "-"),
+    (r"(?<=10)[⁰¹²³⁴-⁹⁻]+", lambda power: "^" + power[0].translate(_RAISED)),
+    (r"(?<=\d) ?[xX*\u00d7·] ?10(?:\^|\*\*)[({]?([-+]?\d+)[)}]?", r"e\1"),
+    (r"(?<![\d.])10(?:\^|\*\*)([-+]?\d+)", r"1e\1"),
+    (r"(\d\.\d*)[dD](?=[-+]?\d)", r"\1e"),
+    (r"(?<=\d)[\u00a0\u202f\u2009'\u2019](?=\d{3}\b)", ""),
+    # Cells are joined by spaces too, so a space groups digits only where it can do nothing else.
+    (
+        r"[=:] *-?[1-9]\d{0,2}(?: \d{3})+(?![\d.])|\b[1-9]\d{0,2}(?: \d{3})* 000\b",
+        lambda number: re.sub(r"(?<=\d) ", "", number[0]),
+    ),
+    (r"(?<=\d)(?:k| thousand)(?![\w/])", "e3"),
+    (r"(?i)(?<=\d) ?(?:millions?|mio)\b", "e6"),
+    # Elsewhere these are kelvin, and Mach or molar.
+    (r"(\b(?i:re|reynolds)\b[^\d,;]*[\d.]+) ?[kK]\b(?! *=)", r"\1e3"),
+    (r"(\b(?i:re|reynolds)\b[^\d,;]*[\d.]+) ?M\b(?! *[=:\d.])", r"\1e6"),
 )
 _UNIT = re.compile(r" ?(?>[(\[](?P<bracketed>[^)\]]+)[)\]]|(?P<bare>[^\s,;=:\"]+))(?!\s*[=:])")
 _ASSIGNMENT = re.compile(r"[^\W\d][^=]*=\s*\"?[-+.]?\d|[^\W\d][^:]*:\s+[-+.]?\d")
@@ -37,12 +57,14 @@ def caption_text(row: Row, delimiter: str) -> str:
 
 
 def assigns_a_number(text: str) -> bool:
-    return _ASSIGNMENT.match(text) is not None
+    return _ASSIGNMENT.match(text.replace("\u2212", "-")) is not None
 
 
 def values_in(text: str) -> dict[str, Value]:
     """Each number by the words before it, or else after it; or a text by its name."""
     values, position = {}, 0
+    for spelling, plain in _RESPELLED:
+        text = re.sub(spelling, plain, text)
     while number := _NUMBER.search(text, position):
         before, position = text[position : number.start()], number.end()
         unit, written = "", _UNIT.match(text, position)

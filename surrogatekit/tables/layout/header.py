@@ -169,9 +169,10 @@ class Header:
             self._adopt(rows[-1], None)
         else:
             self._adopt(None, None)
+            hint = " If its first row holds a map's levels, give layout=map." * (shape.width > 2)
             self.notes.append(
                 f"{self.source} has no header, so its columns are named column_1 to "
-                f"column_{shape.width}."
+                f"column_{shape.width}.{hint}"
             )
 
     def _adopt(self, names: Row | None, units: Row | None, groups: Row | None = None) -> None:
@@ -258,6 +259,8 @@ class Header:
     def _is_assignment(self, row: Row) -> bool:
         """Whether the row is "N = 95", and not a row of names such as "M=0.2, M=0.4"."""
         text = caption_text(row, self.shape.delimiter)
+        if re.fullmatch(r"[^=,]+= *\d{1,3}(?:,\d{3})+[^=,\d]*,*\s*", row.text):
+            return True  # The delimiter has cut "h = 5,000 ft" in two.
         is_one_phrase = self.shape.is_spaced or len(trimmed(row.cells)) < max(self.shape.width, 2)
         is_names = self.shape.is_words(row) and self.shape.is_complete(row) and "=" not in row.cells
         return is_one_phrase and assigns_a_number(text) and not is_names

@@ -1,7 +1,7 @@
 """Wide maps, with one variable along the top and others down the side, unrolled to rows."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 
@@ -14,7 +14,7 @@ from surrogatekit.tables.formats.text import WHITESPACE, Row
 from surrogatekit.tables.layout.captions import caption_text, values_in
 from surrogatekit.tables.layout.shape import trimmed, uncommented
 from surrogatekit.tables.layout.statistics import is_statistic, summary_note
-from surrogatekit.tables.numbers import is_missing, is_number, to_float
+from surrogatekit.tables.numbers import is_missing, is_number, is_sweep, to_float
 from surrogatekit.tables.options import Options
 
 _ROWS_SEARCHED = 80
@@ -25,6 +25,7 @@ _LEVEL = re.compile(
     r"|(?:ma?|mach|re|n[12c]?|rpm|speed|alpha|aoa|alt(?:itude)?|fl)"
     r"[ _]?(?:-?\d+[.,]\d|\d{3}| -?\d).*"
 )
+_WITH_UNIT = re.compile(_LEVEL.pattern + r"|[-+.\d]+ ?°.*")
 
 
 @dataclass(frozen=True)
@@ -50,15 +51,25 @@ class _Map:
     sides: list[int]
     names: list[str]
     labels: list[Row]
+    value: str
+    has_named_rows: bool
+
+    def units_when_unrolled(self, source: str, shown: Mapping[int, str]) -> dict[int, str]:
+        """The units that a sheet's formats show, moved to the columns of the long table."""
+        cells = {unit for index, unit in shown.items() if index >= len(self.axis.corner)}
+        if len(cells) > 1:
+            raise InputError(f"{source}: the map shows {quoted(sorted(cells))}. Give it one unit.")
+        units = [*(shown.get(side, "") for side in self.sides), "", *cells]
+        return dict(enumerate(units))
 
 
 def unrolled(
     source: str, rows: Iterator[Row], delimiter: str, options: Options, notes: list[str]
-) -> tuple[Iterator[Row], bool]:
-    """One row for each cell if the table is a map, and whether it is."""
+) -> tuple[Iterator[Row], _Map | None]:
+    """One row for each cell if the table is a map, and that map."""
     is_asked = options.layout == "map"
     if options.layout == "rows" or (options.header is not None and not is_asked):
-        return rows, False
+        return rows, None
     head = list(islice(rows, _ROWS_SEARCHED + (options.header or 0)))
     found = _find(head, delimiter, is_asked, options.header or 0)
     if found is None and is_asked:
@@ -67,7 +78,7 @@ def unrolled(
             "along the top, and under it rows that start with a number."
         )
     if found is None:
-        return chain(head, rows), False
+        return chain(head, rows), None
     names = [name or f"column_{i}" for i, name in enumerate(found.names, 1)]
     if not is_asked and (names != found.names or found.axis.name):
         notes.append(
@@ -75,7 +86,7 @@ def unrolled(
             f'"{names[-1]}" along line {found.axis.row.line}. To name them, write "alt\\Mach" in '
             "the corner. If it is no map, give layout=rows."
         )
-    return _long_rows(source, chain(head, rows), found, names, delimiter, notes), True
+    return _long_rows(source, chain(head, rows), found, names, delimiter, notes), found
 
 
 def _find(head: list[Row], delimiter: str, is_asked: bool, first_line: int) -> _Map | None:
@@ -104,7 +115,8 @@ def _axis(row: Row, below: Row, delimiter: str, is_asked: bool = False) -> _Axis
     """The row as an axis over the row below, if it ends in levels that all differ."""
     cells, count = trimmed(row.cells), 0
     is_bare = bool(cells) and is_number(cells[-1])
-    while count < len(cells) and (is_number if is_bare else _LEVEL.fullmatch)(cells[-1 - count]):
+    is_level = _WITH_UNIT if is_asked or "\\" in "".join(cells[:2]) else _LEVEL
+    while count < len(cells) and (is_number if is_bare else is_level.fullmatch)(cells[-1 - count]):
         count += 1
     if is_asked and count == len(cells) == len(trimmed(below.cells)):
         count -= 1  # MATLAB's maps have a number in the corner.
@@ -143,13 +155,17 @@ def _as_map(
     if len(first) < axis.width or len(trimmed(first)) > axis.width:
         return None
     sides = [i for i in range(edge) if is_number(first[i]) or (axis.corner[i] and first[i])]
-    if not sides or not is_number(first[sides[-1]]):
+    is_declared = is_asked or "\\" in axis.corner[-1]
+    if not sides or not (is_declared or is_number(first[sides[-1]])):
         return None
     if not all(is_number(cell) or is_missing(cell) for cell in first[edge:]):
         return None
     names, labels = _names(axis, sides, above, side_names, first, delimiter)
-    found = _Map(axis, sides, names, labels)
-    if is_asked or "\\" in axis.corner[-1]:
+    under_levels = {cell for row in side_names for cell in row.cells[edge:] if cell}
+    is_named = len(under_levels) == 1 and delimiter != WHITESPACE
+    value = under_levels.pop() if is_named else "value"
+    found = _Map(axis, sides, names, labels, value, not is_number(first[sides[-1]]))
+    if is_declared:
         return found
     # Under a full header, this is a first run with a gap in it.
     if any(_is_full_header(row, axis.width) for row in above) and not axis.name:
@@ -164,6 +180,7 @@ def _as_map(
     if (steps[1:] == 1).all() and steps[0] in (0, 1):
         return None  # These number the columns.
     is_indented = delimiter != WHITESPACE or any(axis.corner) or _indent(axis.row) > 1
+    is_indented |= axis.row.cells[0].lower() == "nan"
     keys = [row.cells[sides[0]] for row in below[:3] if len(row.cells) >= axis.width]
     keys = list(dict.fromkeys(key for key in keys if is_number(key)))
     return found if is_indented and (len(sides) > 1 or _is_monotonic(keys)) else None
@@ -182,11 +199,13 @@ def _names(
     corner = names[-1]
     parts = _CORNER.split(corner)
     if side_names:
-        cells = [cell for cell in side_names[0].cells if cell]
+        end = None if delimiter == WHITESPACE else len(axis.corner)
+        cells = [cell for cell in side_names[0].cells[:end] if cell]
         cells = [" ".join(cells)] if len(sides) == 1 else cells
         names, top = (cells, top or corner) if len(cells) == len(sides) else (names, top)
-    elif len(parts) == 2 and not top and ("\\" in corner or not _has_unit_after_slash(corner)):
-        names[-1], top = parts
+    elif len(parts) == 2 and ("\\" in corner or not (top or _has_unit_after_slash(corner))):
+        unit = "" if split_heading(parts[1]).unit else split_heading(top).unit
+        names[-1], top = parts[0], join_heading(parts[1], unit) if unit else parts[1]
     if above and not top:
         cells, edge = _over(above[-1], axis, delimiter), len(axis.corner)
         if (
@@ -224,7 +243,8 @@ def _long_rows(
     notes: list[str],
 ) -> Iterator[Row]:
     """A header for each map, a row for each cell, and every other line as a comment."""
-    value, labels = join_heading("value", found.axis.value_unit), [r.cells for r in found.labels]
+    unit, labels = found.axis.value_unit, [row.cells for row in found.labels]
+    value = join_heading(found.value, unit) if unit else found.value
     axis, side = None, found.sides[-1]
     for row in rows:
         is_row = axis is not None and not row.is_comment and "=" not in row.cells
@@ -238,12 +258,15 @@ def _long_rows(
             yield from _cells_of(source, row, axis, found.sides, delimiter)
         elif axis and is_row and sum(map(is_number, row.cells)) >= len(axis.levels):
             label = next(filter(None, row.cells))
-            if not is_statistic(label):
+            if is_statistic(label):
+                notes.append(summary_note(source, row.line, [label]))
+            elif found.has_named_rows and row.cells[side] and "\\" not in label:
+                yield from _cells_of(source, row, axis, found.sides, delimiter)
+            else:
                 raise InputError(
                     f'{source}, line {row.line}: "{label}" stands where the map needs a value of '
                     f'"{names[-2]}". Put another map or table in a file of its own.'
                 )
-            notes.append(summary_note(source, row.line, [label]))
         elif row.cells not in labels:
             text = caption_text(row, delimiter)
             unit = split_heading(text).unit
@@ -294,6 +317,4 @@ def _is_full_header(row: Row, width: int) -> bool:
 
 def _is_monotonic(cells: Sequence[str]) -> bool:
     mark = "," if any(re.search(r",(?:\d\d?|\d{4,})\b|\b0,", cell) for cell in cells) else "."
-    with np.errstate(invalid="ignore"):
-        steps = np.diff([to_float(cell, mark) for cell in cells])
-    return len(steps) > 0 and bool((steps > 0).all() or (steps < 0).all())
+    return is_sweep([to_float(cell, mark) for cell in cells])

@@ -12,13 +12,14 @@ from surrogatekit.tables.cells import Cells
 from surrogatekit.tables.numbers import is_number, to_float
 
 _WORDS = {
-    "sum": r"(?:grand |sub-?)?totals?|sum(?:me)?|gesamt|Σ",
-    "mean": r"mean|average|avg|ave|mittel(?:wert)?|moyenne|media|promedio|Ø",
+    "sum": r"(?:grand |sub-?)?totals?|sum(?:me)?|gesamt|Σ|suma|somme|合[计計]|итого",
+    "mean": r"mean|average|avg|ave|mittel(?:wert)?|moyenne|media|m[ée]dio|promedio|Ø|[µμ]"
+    r"|平均[值値]?|среднее",
     "spread": r"st(?:andard|d)?[ ._]*dev(?:iation)?(?:\.?[sp])?|std|s\.?d|stabw|standardabweichung"
     r"|[ée]cart[ -]type|var(?:iance)?|st(?:andard|d)?[ ._]*err(?:or)?|median"
-    r"|skew(?:ness)?|kurtosis",
-    "min": r"min(?:imum)?|lowest",
-    "max": r"max(?:imum)?|highest",
+    r"|skew(?:ness)?|kurtosis|标准差|標準偏差",
+    "min": r"min(?:imum)?|lowest|m[ií]nimo|最小[值値]?",
+    "max": r"max(?:imum)?|highest|m[aá]ximo|massimo|最大[值値]?",
     "other": r"count|n|anzahl|range|mode|rms|sem|cv|cov|rsd|sigma|\u03c3|iqr|q[13]|(?:25|50|75) ?%"
     r"|(?:9[059] ?% )?ci|statistics?|summary",
 }
@@ -31,6 +32,7 @@ _STATISTICS: dict[str, Sequence[Callable[..., Any]]] = {
     "spread": [np.std, partial(np.std, ddof=1), np.median],
     "min": [np.min],
     "max": [np.max],
+    "middle": [lambda values: (values.min() + values.max()) / 2],
 }
 _MOST_COLUMNS_CHECKED = 12
 _MOST_RUNS_CHECKED = 1_000
@@ -43,6 +45,17 @@ def is_statistic(label: str) -> bool:
 
 def starts_with_statistic(text: str) -> bool:
     return _START.match(text) is not None
+
+
+def count_odd_labels(labels: Sequence[str]) -> int:
+    """How many of the last labels are mere words under numbered runs, or begin with a statistic."""
+    for start in range(1, len(labels)):
+        is_worded = re.search(r"\d", labels[start - 1]) and not re.search(
+            r"\d", "".join(labels[start:])
+        )
+        if is_worded or is_statistic(labels[start].partition(" ")[0]):
+            return len(labels) - start
+    return 0
 
 
 def summary_note(source: str, line: int, labels: Iterable[str]) -> str:
@@ -78,9 +91,15 @@ def without_statistics(
             for row, kind in zip(run[:12], own, strict=False)
             for scope in scopes
         )
+        # Alone among the runs, "SD" or "Max" is a name that fits by chance.
+        is_stray = len(runs) == len(run) == 1 and run[0] and not is_last
+        adds_up &= not is_stray or own[0] in ("sum", "mean")
         stands_for_a_number = cells.row(run[0]).index(labels[run[0]]) in numeric
         if adds_up or stands_for_a_number:
             dropped += run + _unknown_labels(cells, place, run)
+            # The labels may stand above their numbers.
+            if run[-1] == count - 2 and check.holds(own[-1], count - 1, np.arange(run[0])):
+                dropped += [] if any(map(is_number, cells.row(run[-1]))) else [count - 1]
         elif is_last and run[0] >= 2 and not any(cells.row(run[0])[:place]):
             dropped += _by_name_alone(cells, labels, run, own, notes)
     if not runs and (unlabelled := check.unlabelled_summary()):
@@ -92,7 +111,13 @@ def without_statistics(
         return cells.without(unlabelled)
     if not dropped or len(set(dropped)) == count:
         return cells
-    notes.append(summary_note(cells.source, cells.lines[dropped[0]], (labels[r] for r in dropped)))
+    notes.append(
+        summary_note(
+            cells.source,
+            cells.lines[dropped[0]],
+            (labels[r] for r in dropped if not is_number(labels[r])),
+        )
+    )
     return cells.without(dropped)
 
 
@@ -179,6 +204,11 @@ class _Arithmetic:
         gaps, blanks = np.flatnonzero(cells.gaps()) + 1, np.flatnonzero(cells.column(0) == "")
         is_blank_to_the_end = len(blanks) and blanks[0] == count - len(blanks)
         start = int(blanks[0] if is_blank_to_the_end else gaps[0] if len(gaps) == 1 else count)
+        if start == count:
+            start -= count_odd_labels(cells.column(0)[-_MOST_UNKNOWN_LABELS - 1 :].tolist())
+            # The centre of a symmetric design has a name too, and a linear code gives the mean.
+            if start < count and self.holds("middle", start, np.arange(start), 2):
+                return range(0)
         last, others = range(start, count), np.arange(start)
         if start < 3 or not 0 < len(last) <= _MOST_UNKNOWN_LABELS:
             return range(0)

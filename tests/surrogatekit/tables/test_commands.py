@@ -7,7 +7,7 @@ import xarray as xr
 
 import surrogatekit as sk
 
-MARKER = Path(__file__).parent / "fixtures" / "tables" / "marker.dat"
+MARKER = Path(__file__).parent / "samples" / "text" / "marker.dat"
 CITATION = "Rig 3 test report, " + "with a long title, " * 20 + "doi:10.0000/rig3"
 CREDIT = [
     "--title",

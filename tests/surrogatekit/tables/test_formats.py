@@ -25,7 +25,7 @@ from surrogatekit.tables.formats import packed
 
 pytestmark = pytest.mark.filterwarnings("error::surrogatekit.SurrogateWarning")
 
-SAMPLES = Path(__file__).parent / "fixtures" / "tables"
+SAMPLES = Path(__file__).parent / "samples" / "binary"
 NAN = np.nan
 
 

@@ -15,7 +15,7 @@ import xarray as xr
 import surrogatekit as sk
 from surrogatekit.storage import store
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 @pytest.fixture

@@ -78,7 +78,9 @@ class Descent:
 
     def _rounds(self) -> Reason:
         prober, layout = self.prober, self.prober.layout
-        prober.first_slopes(self.iterate, frame_of(layout, self.iterate, None))
+        frame = frame_of(layout, self.iterate, None)
+        prober.first_curvatures(self.iterate, frame)
+        prober.first_slopes(self.iterate, frame)
         widest = max(int(use.moving.sum()) for use in layout.uses)
         failures = 0
         for _ in range(prober.settings.rounds * (10 + widest) // 10):

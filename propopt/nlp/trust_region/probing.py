@@ -14,6 +14,7 @@ from propopt.nlp.trust_region.models import features
 from propopt.nlp.trust_region.runs import Runs
 from propopt.nlp.trust_region.settings import Settings
 from propopt.nlp.trust_region.view import Iterate, View, neighbours
+from surrogatekit.models.quadratic import pairs
 
 _NUDGES = 1e-7, 1e-6, 1e-5  # Shares of the way back to a good run.
 _HAIR = 3e-7
@@ -125,6 +126,21 @@ class Prober:
         for reach in np.linspace(0.5, 4, _RANDOM_STARTS if places.size else 0):
             ends = np.clip([here - reach * scale, here + reach * scale], lower, upper)
             yield places, self.random.uniform(*ends)
+
+    def first_curvatures(self, iterate: Iterate, frame: Frame) -> None:
+        """Runs that determine a cheap simulator's whole quadratic, and so spare many steps."""
+        wanted = []
+        for k, use in enumerate(self.layout.uses):
+            if use.simulator.name not in self.settings.cheap:
+                continue
+            centre = use.inputs_of(iterate.runs[k])
+            reach = self.settings.stencil * frame.scale[use.inputs]
+            above, below = frame.upper[use.inputs] - centre, centre - frame.lower[use.inputs]
+            way = np.clip(np.where(above > below, reach, -reach), -below / 2, above / 2)
+            steps = np.diag(way)[use.moving]
+            first, second = pairs(len(steps))
+            wanted += [(k, centre + step) for step in (*steps, *steps[first] + steps[second])]
+        self.run(wanted)
 
     def first_slopes(self, iterate: Iterate, frame: Frame) -> None:
         """A step along each input in which the runs nearby give no slope yet."""

@@ -23,6 +23,7 @@ class Settings:
     # Of the first runs along each input. It is no round number, so that round outputs mean
     # rounding, and a symmetric function cannot hide between two runs.
     first_probe: float = 0.0473
+    stencil: float = 0.004  # Of a cheap simulator's first runs, which give its curvature too.
     rounds: int = 200  # And as many more for every ten inputs of the widest simulator.
 
     # A step is taken if it gives this share of its promise (Eason and Biegler's eta),

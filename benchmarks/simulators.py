@@ -126,8 +126,8 @@ def scipy_calls(state: Callable[..., None], spoil: Spoil, method: str) -> tuple[
         for kind, lower in ((equality, 0), (~equality, -np.inf))
         if kind.any()
     ]
-    # Tolerances to match ours: the defaults would go on to digits that nobody asked for.
-    options = {"ftol": 1e-6} if method == "SLSQP" else {}
+    # COBYQA's default last radius, 1e-6, would spend calls far below the fourth digit.
+    options = {} if method == "SLSQP" else {"initial_tr_radius": 0.2, "final_tr_radius": 1e-4}
     with warnings.catch_warnings(action="ignore"):
         found = optimize.minimize(
             lambda z: peer.values(z)[0],
@@ -135,7 +135,7 @@ def scipy_calls(state: Callable[..., None], spoil: Spoil, method: str) -> tuple[
             method=method,
             bounds=[(0, 1)] * peer.start.size,
             constraints=rows,
-            options=options or {"initial_tr_radius": 0.2, "final_tr_radius": 1e-4},
+            options=options,
         )
     return len(peer.runs), miss(state, peer.point(found.x))
 

@@ -160,7 +160,7 @@ class Descent:
             return "again"
         if not (
             self._proven
-            or (step.is_negligible and (holds or step.penalty or step.lengths.max() < _CLOSE))
+            or (step.is_negligible() and (holds or step.penalty or step.lengths.max() < _CLOSE))
         ):
             return "step"
         radius = proof.proving_radius(step)
@@ -196,7 +196,7 @@ class Descent:
             if final is None:
                 continue
             self._latest = final
-            if not final.is_negligible and final.promise > 3 * final.tolerance:
+            if not final.is_negligible(3):
                 self._proven, self._radius = False, np.maximum(self._radius, radius)
                 return "step"
             if final.result.status == "optimal":

@@ -17,6 +17,7 @@ from propopt.nlp.trust_region.walls import Wall
 _NEAREST_RUN = 2e-3  # Its slope is good enough for the accuracy, and survives eight digits.
 _LEAST_SHARE = 0.1  # Of the most doubtful use's doubt; those below it wait for another round.
 _BLUR = 0.4  # Of the noise. Less would take more than six runs.
+_LEEWAY = 2.0  # In tolerances: a rival's gain is a worst case, and it is dear to rule out.
 _HALVINGS = 5
 _POLL = 0.03  # How far along a wall it is tried.
 EDGE_WIDTH = 2e-3  # An edge is named to this share of its input's scale, or better.
@@ -51,7 +52,7 @@ def find_rival(
                 rival = stepper.step(view, radius, 0.0, penalty, elastic=elastic, tilted=tilted)
                 if rival is not None:
                     break
-            if rival is not None and not rival.is_negligible:
+            if rival is not None and not rival.is_negligible(_LEEWAY):
                 return Rival(rival, bent)
     return None
 

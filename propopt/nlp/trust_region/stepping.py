@@ -81,9 +81,8 @@ class Step:
         unmet = self.penalty * view.violations(view.iterate.g).sum()
         return max(accuracy * size, 100 * accuracy * unmet, self.noise / 2)
 
-    @property
-    def is_negligible(self) -> bool:
-        if self.promise <= self.tolerance:
+    def is_negligible(self, tolerances: float = 1.0) -> bool:
+        if self.promise <= tolerances * self.tolerance:
             return True
         view = self.view
         moves = np.abs(self.x - view.iterate.x) / view.frame.x_scale

@@ -1,6 +1,8 @@
 """Simulators that fail, and journals that outlive them."""
 
 import math
+import multiprocessing
+import os
 import sys
 import zlib
 from concurrent.futures import ThreadPoolExecutor
@@ -98,6 +100,22 @@ def test_an_interrupted_solve_resumes_for_one_checking_call(tmp_path):
     assert solved(again, journal=tmp_path).calls == len(again.seen) == 1
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="it forks")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_crash_loses_no_run(tmp_path):
+    class Fatal(Licensed):
+        def __call__(self, x, y, z):
+            return super().__call__(x, y, z) if len(self.seen) < 9 else os._exit(7)
+
+    child = multiprocessing.get_context("fork").Process(
+        target=lambda: solved(Fatal(), journal=tmp_path)
+    )
+    child.start()
+    child.join()
+    assert child.exitcode == 7
+    assert solved(Licensed(), journal=tmp_path).calls == solved(Licensed()).calls - 9 + 1
+
+
 def test_an_outage_erases_nothing_and_is_not_believed_afterwards(tmp_path):
     expected = solved(Licensed())
     assert solved(Licensed(7, OSError("no licence")), journal=tmp_path).status != "optimal"
@@ -125,6 +143,17 @@ def test_a_changed_simulator_is_not_served_old_runs(tmp_path):
 def test_an_executor_gives_the_same_path():
     with ThreadPoolExecutor(3) as pool:
         assert solved(bowl, executor=pool).values == solved(bowl).values
+
+
+def test_dask_gives_the_same_path():
+    distributed = pytest.importorskip("distributed")
+
+    def valley(x, y, z):
+        return {"f": 1 + (x - 1) ** 2 + (y - x) ** 2 + z * z}
+
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
+    with distributed.Client(n_workers=1, protocol="tcp", **local) as client:
+        assert solved(valley, executor=client.get_executor()).values == solved(valley).values
 
 
 def test_a_program_with_a_time_limit(tmp_path):

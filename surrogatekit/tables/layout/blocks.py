@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from surrogatekit.common.errors import InputError
+from surrogatekit.common.errors import InputError, quoted
 from surrogatekit.common.units import convert
 from surrogatekit.tables.cells import Cells
 from surrogatekit.tables.layout.body import Break
@@ -85,7 +85,15 @@ def heading_columns(
     if len(breaks) > 1:
         block = np.searchsorted([between.line for between in breaks], lines, side="right") - 1
         values = [_values(between) for between in breaks]
-        found = varying(source, values, mark) or _titles(breaks, block, table)
+        found = varying(source, values, mark)
+        if found and (unheaded := _unheaded_sweeps(values, block, table)):
+            for column, _ in found.values():
+                column[unheaded] = np.nan if column.dtype.kind == "f" else ""
+            notes.append(
+                f"{source}: the rows start again at line {breaks[unheaded[0]].line} with no value "
+                f"of {quoted(found)} above them, so it is missing there. Give it, or remove them."
+            )
+        found = found or _titles(breaks, block, table)
         found = {name: (column[block], unit) for name, (column, unit) in found.items()}
         for between, own in zip(breaks, values, strict=True):
             new = [k for k, v in own.items() if v.is_assigned and is_number(v.cell)]
@@ -131,6 +139,20 @@ def varying(source: str, blocks: Sequence[Mapping[str, Value]], mark: str) -> di
     ]
     counts = counts if len(counts) < len(columns) else []
     return {key: column for key, (column, _) in columns.items() if key not in counts}
+
+
+def _unheaded_sweeps(
+    values: Sequence[Mapping[str, Value]], block: np.ndarray, table: Mapping[str, np.ndarray]
+) -> list[int]:
+    """Blocks such as a surge line, which give no value and do not continue the one above."""
+    keys, starts = list(values[0]), np.searchsorted(block, np.arange(len(values) + 1))
+    swept, found = next((c for c in table.values() if c.dtype.kind == "f"), block), []
+    for index, own in enumerate(values[1:], 1):
+        rows = slice(starts[index - 1], starts[index + 1])
+        is_headed = any(matching_key(key, keys) for key in own)
+        if not is_headed and _start_again(block[rows], {"": swept[rows]}):
+            found.append(index)
+    return found
 
 
 def _values(between: Break) -> dict[str, Value]:

@@ -9,7 +9,7 @@ from itertools import islice
 from surrogatekit.common.errors import InputError, quoted
 from surrogatekit.common.headings import Heading
 from surrogatekit.tables.formats.text import Row
-from surrogatekit.tables.layout.captions import caption_text, matching_key, values_in
+from surrogatekit.tables.layout.captions import caption_text, listed_units, matching_key, values_in
 from surrogatekit.tables.layout.header import Header
 from surrogatekit.tables.layout.shape import trimmed, uncommented
 from surrogatekit.tables.layout.statistics import starts_with_statistic, summary_note
@@ -26,6 +26,7 @@ class Break:
     line: int = 0
     captions: list[str] = field(default_factory=list)
     headings: list[Heading] | None = None
+    units: list[str] = field(default_factory=list)
     header_line: int = 0
     names: Row | None = None
     stranger: Row | None = None
@@ -70,7 +71,7 @@ class Body:
         """The row as data; or None, with what it says put into the break."""
         if row.is_comment and self._is_disguised_data(row):
             return row
-        if self._takes_as_header(row, between):
+        if self._takes_legend(row, between) or self._takes_as_header(row, between):
             return None
         is_caption = row.is_comment or self._is_caption(row)
         if not is_caption and (data := self._as_data(row)):
@@ -102,6 +103,14 @@ class Body:
         if len(cells) < width:
             self._short.append(row)
         return Row(row.line, cells + [""] * (width - len(cells)))
+
+    def _takes_legend(self, row: Row, between: Break) -> bool:
+        """Whether the row is a comment such as "# Units: m, N"."""
+        units = listed_units(self._text(row)) if row.is_comment else []
+        if len(units) != len(self._names):
+            return False
+        between.units, between.header_line = units, row.line
+        return True
 
     def _takes_as_header(self, row: Row, between: Break) -> bool:
         """Whether the row gives names or units again, the same ones or others."""
@@ -171,6 +180,9 @@ class Body:
 
     def _open(self, between: Break, line: int) -> None:
         """Start the block under a break."""
+        if between.units:
+            pairs = zip(between.headings or self._header.headings, between.units, strict=True)
+            between.headings = [heading._replace(unit=unit) for heading, unit in pairs]
         if between.headings and not self._has_our_names(between.headings):
             between.stranger = between.names or self._header.names
         if between.stranger:

@@ -10,10 +10,11 @@ from surrogatekit.tables.formats.text import WHITESPACE, Row
 
 # The name of a value that has none.
 BLOCK = "block"
+UNITS_LABEL = re.compile(r"(?i)units?\s*[:=]?")
 _LONGEST = 300
 # Digits belong to a name (N1, T45) unless they are many or have a point (FL350, M0.8).
 _NUMBER = re.compile(
-    r"(?:(?<![\w.])(?<!\d[:/-])[-+]?|(?<=[^\W\d])(?=\d+\.\d|\d{3}))"
+    r"(?:(?<![\w.])(?<!\d[:/-])[-+]?|(?<=[^\W\d])(?=\d+\.\d|\d{3})(?!\d+ *=))"
     r"(?>\d+(?:[.,]\d+)*\.?|\.\d+)(?> ?[eE] ?[-+]?\d+)?(?![:/-]\d)"
 )
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
@@ -30,6 +31,7 @@ _RESPELLED: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
         r"[=:] *-?[1-9]\d{0,2}(?: \d{3})+(?![\d.])|\b[1-9]\d{0,2}(?: \d{3})* 000\b",
         lambda number: re.sub(r"(?<=\d) ", "", number[0]),
     ),
+    (r"(\b(?:T[\d_]\w*|T|(?i:temp)\w*)[ =:]+[\d.]+)k\b", r"\1 K"),
     (r"(?<=\d)(?:k| thousand)(?![\w/])", "e3"),
     (r"(?i)(?<=\d) ?(?:millions?|mio)\b", "e6"),
     # Elsewhere these are kelvin, and Mach or molar.
@@ -62,7 +64,7 @@ def assigns_a_number(text: str) -> bool:
 
 def values_in(text: str) -> dict[str, Value]:
     """Each number by the words before it, or else after it; or a text by its name."""
-    values, position = {}, 0
+    values, position, text = {}, 0, _paired(text)
     for spelling, plain in _RESPELLED:
         text = re.sub(spelling, plain, text)
     while number := _NUMBER.search(text, position):
@@ -87,10 +89,30 @@ def values_in(text: str) -> dict[str, Value]:
     return values
 
 
+def listed_units(text: str) -> list[str]:
+    """The units in a line such as "Units: mm, m/s, N"."""
+    if not (label := UNITS_LABEL.match(text)):
+        return []
+    listed = text[label.end() :].strip(" \t,;")
+    units = re.split("[,;]", listed) if re.search("[,;]", listed) else listed.split()
+    units = [unbracket(unit.strip()) for unit in units]
+    return units if all(map(is_unit, units)) else []
+
+
 def matching_key(key: str, known: Sequence[str]) -> str | None:
     """The known name of a caption's value: "N" continues "Compressor map N"."""
     same = (name for name in known if name.casefold() == key.casefold())
     return next(same, None) or next((name for name in known if name.endswith(f" {key}")), None)
+
+
+def _paired(text: str) -> str:
+    """Write "alt, Mach = 0, 0.2" as "alt = 0, Mach = 0.2"."""
+    names, _, values = (part.split(",") for part in text.partition("="))
+    is_list = 1 < len(names) == len(values) and not re.search(r"\d,\d", text)
+    if not is_list or not all(_NUMBER.match(value.strip()) for value in values):
+        return text
+    pairs = zip(names, values, strict=True)
+    return ", ".join(f"{name.strip()} = {value.strip()}" for name, value in pairs)
 
 
 def _last_phrase(text: str) -> str:

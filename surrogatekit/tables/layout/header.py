@@ -12,12 +12,17 @@ from surrogatekit.common.headings import Heading, split_heading, tidy_heading, u
 from surrogatekit.common.units import is_unit
 from surrogatekit.tables.formats.text import SAMPLE_LINES, Row
 from surrogatekit.tables.layout.alignment import cells_under, widened
-from surrogatekit.tables.layout.captions import assigns_a_number, caption_text, values_in
+from surrogatekit.tables.layout.captions import (
+    UNITS_LABEL,
+    assigns_a_number,
+    caption_text,
+    listed_units,
+    values_in,
+)
 from surrogatekit.tables.layout.shape import Shape, take_sample, trimmed, uncommented
 from surrogatekit.tables.options import Options
 
 _HEADER_CURE = "Give the header's line number as `header`, or 0 if there is none."
-_UNITS_LABEL = re.compile(r"(?i)units?\s*[:=]?")
 _LEGEND = re.compile(r"(?P<name>\S+)(?:(?: -|:| =) +(?P<meaning>.+)| [(\[].+)")
 
 
@@ -288,8 +293,8 @@ class Header:
         """Take units from comments such as "P1 - chord [mm]" and "Units: mm, m/s, N"."""
         bare = {h.name: i for i, h in enumerate(self.headings) if h.name and not h.unit}
         for row in self.preamble[-SAMPLE_LINES:] if bare else ():
-            units = _listed_units(caption_text(row, self.shape.delimiter))
-            if len(units) == len(bare) == len(self.headings) and all(map(is_unit, units)):
+            units = listed_units(caption_text(row, self.shape.delimiter))
+            if len(units) == len(bare) == len(self.headings):
                 pairs = zip(self.headings, units, strict=True)
                 self.headings = [heading._replace(unit=unit) for heading, unit in pairs]
             line = row.text.lstrip().lstrip("#%!/")
@@ -310,20 +315,12 @@ class Header:
 
 def _is_label(cell: str, name: str) -> bool:
     """In a row of units: the word "Units", or a name that a sheet merges over both rows."""
-    return _UNITS_LABEL.fullmatch(cell) is not None or (cell == name and not is_unit(cell))
+    return UNITS_LABEL.fullmatch(cell) is not None or (cell == name and not is_unit(cell))
 
 
 def _without_labels(units: Row, names: Row) -> Row:
     pairs = zip(units.cells, chain(names.cells, repeat("")), strict=False)
     return units._replace(cells=["" if _is_label(*pair) else pair[0] for pair in pairs])
-
-
-def _listed_units(text: str) -> list[str]:
-    if not (label := _UNITS_LABEL.match(text)):
-        return []
-    listed = text[label.end() :].strip(" \t,;")
-    units = re.split("[,;]", listed) if re.search("[,;]", listed) else listed.split()
-    return [unbracket(unit.strip()) for unit in units]
 
 
 def _rows_up_to(source: str, rows: Iterator[Row], line: int) -> list[Row]:

@@ -8,7 +8,7 @@ from itertools import chain, islice
 import numpy as np
 
 from surrogatekit.common.errors import InputError, quoted
-from surrogatekit.common.headings import join_heading, split_heading
+from surrogatekit.common.headings import join_heading, split_heading, unbracket
 from surrogatekit.common.units import is_unit
 from surrogatekit.tables.formats.text import WHITESPACE, Row
 from surrogatekit.tables.layout.captions import caption_text, values_in
@@ -79,6 +79,11 @@ def unrolled(
         )
     if found is None:
         return chain(head, rows), None
+    if sum("\\" in cell for cell in found.axis.corner) > 1:
+        raise InputError(
+            f"{source}, line {found.axis.row.line}: there are maps side by side. Put each in a "
+            "file of its own."
+        )
     names = [name or f"column_{i}" for i, name in enumerate(found.names, 1)]
     if not is_asked and (names != found.names or found.axis.name):
         notes.append(
@@ -164,6 +169,11 @@ def _as_map(
     under_levels = {cell for row in side_names for cell in row.cells[edge:] if cell}
     is_named = len(under_levels) == 1 and delimiter != WHITESPACE
     value = under_levels.pop() if is_named else "value"
+    value = (
+        _with_unit("value", value)
+        if "\\" in axis.corner[-1] and is_unit(unbracket(value))
+        else value
+    )
     found = _Map(axis, sides, names, labels, value, not is_number(first[sides[-1]]))
     if is_declared:
         return found
@@ -198,14 +208,15 @@ def _names(
     names, top, labels = [axis.corner[i] for i in sides], axis.name, list(side_names)
     corner = names[-1]
     parts = _CORNER.split(corner)
-    if side_names:
+    if side_names and "\\" not in corner:
         end = None if delimiter == WHITESPACE else len(axis.corner)
         cells = [cell for cell in side_names[0].cells[:end] if cell]
         cells = [" ".join(cells)] if len(sides) == 1 else cells
         names, top = (cells, top or corner) if len(cells) == len(sides) else (names, top)
     elif len(parts) == 2 and ("\\" in corner or not (top or _has_unit_after_slash(corner))):
-        unit = "" if split_heading(parts[1]).unit else split_heading(top).unit
-        names[-1], top = parts[0], join_heading(parts[1], unit) if unit else parts[1]
+        # Under a corner that names both, a row of words gives units.
+        unit = "".join(row.cells[sides[-1]] for row in side_names if len(row.cells) > sides[-1])
+        names[-1], top = _with_unit(parts[0], unit), _with_unit(parts[1], split_heading(top).unit)
     if above and not top:
         cells, edge = _over(above[-1], axis, delimiter), len(axis.corner)
         if (
@@ -218,6 +229,12 @@ def _names(
     if not names[0] and sides[0] and not is_number(first[sides[0] - 1]):
         names[0] = first[sides[0] - 1]
     return [*names, top], labels
+
+
+def _with_unit(heading: str, unit: str) -> str:
+    unit = unbracket(unit)
+    is_new = unit and is_unit(unit) and not split_heading(heading).unit
+    return join_heading(heading, unit) if is_new else heading
 
 
 def _has_unit_after_slash(text: str) -> bool:
@@ -269,11 +286,20 @@ def _long_rows(
                 )
         elif row.cells not in labels:
             text = caption_text(row, delimiter)
-            unit = split_heading(text).unit
-            if unit and is_unit(unit) and not values_in(text):
-                value = text
-            else:
-                yield Row(row.line, ["#"], f"# {text}", is_comment=True)
+            title, rest = _parted_title(text)
+            value = title or value
+            if rest:
+                yield Row(row.line, ["#"], f"# {rest}", is_comment=True)
+
+
+def _parted_title(text: str) -> tuple[str, str]:
+    """In "Thrust [kN] at PLA = 50", the heading of the map's cells and what else is said."""
+    parted = re.fullmatch(r"(.*?[)\]])(?:,| at| for)? +(.*\d.*)", text)
+    for title, rest in [(text, ""), *([parted.groups()] if parted else [])]:
+        unit = split_heading(title).unit
+        if unit and is_unit(unit) and not values_in(title) and not re.match(r"[-+=:.\d]", rest):
+            return title, rest
+    return "", text
 
 
 def _next_axis(row: Row, found: _Map, delimiter: str) -> _Axis | None:

@@ -57,7 +57,9 @@ REPEATED, ONCE, UNDER = (
         ("ALT = 1.0D+03", "ALT = 1.0D+04", {"ALT": [1e3, 1e4]}),
         ("h = 5,000 ft", "h = 10,000 ft", {"h [ft]": [5e3, 1e4]}),
         ("# T = \u221220 °C", "# T = 20 °C", {"T [°C]": [-20, 20]}),
-        ("# T = 300K", "# T = 400K", {"T [K]": [300, 400]}),
+        ("# T = 300K", "# T = 400k", {"T [K]": [300, 400]}),
+        ("# P030 = 3 bar", "# P030 = 4 bar", {"P030 [bar]": [3, 4]}),
+        ("# alt, M = 0, 0.2", "# alt, M = 5, 0.4", {"alt": [0, 5], "M": [0.2, 0.4]}),
         ("# 0.9", "# 1.0", {"block": [0.9, 1]}),
         ("# cold day run", "# hot day run", {"block": ["cold day run", "hot day run"]}),
     ],
@@ -92,6 +94,13 @@ def test_headings_in_cells_and_nested_ones(read):
 )
 def test_headings_that_resemble_rows(read, content):
     assert list(read(content).values())[-1] == [80, 80, 90, 90]
+
+
+def test_a_surge_line_does_not_inherit_the_last_speed(read):
+    lines = "m PR\n# N = 95\n1 2\n2 1.9\n# N = 100\n1 3\n2 2.9\n"
+    table = read(lines + "# surge line\n1 2\n1.2 3\n", 'no value of "N"')
+    np.testing.assert_equal(table["N"], [95, 95, 100, 100, NAN, NAN])
+    assert read(lines + "m PR\n3 2.5\n4 2\n")["N"][-2:] == [100, 100]
 
 
 def test_lone_numbers_head_blocks_unless_they_are_failed_runs(read):
@@ -139,6 +148,7 @@ def test_blocks_in_other_units_are_converted(read):
         "T,p\nK,bar\n300,1\nT,p\n°C,kPa\n100,200\nT,p\nK,bar\n400,3\n",
         "T,p\nK,bar\n300,1\n°C,kPa\n100,200\nK,bar\n400,3\n",
         "T [K],p [bar]\n300,1\np [kPa],T [°C]\n200,100\nT [K],p [bar]\n400,3\n",
+        "# units: K, bar\nT p\n300 1\n# units: degC, kPa\n100 200\n# units: K, bar\nT p\n400 3\n",
         "# T p\n# K bar\n300 1\n# T p\n# degC kPa\n100 200\n# T p\n# K bar\n400 3\n",
     ],
 )
@@ -156,6 +166,7 @@ def test_joined_files_may_differ_in_units_and_order(read, content, layout):
         ("# flow PR\n1 2\n# flow eta\n3 4\n", "line 3: another table"),
         ("Thrust [N]\nh\\M,0.2,0.4\n0,1,2\nFuel [g/s]\nh\\M,0.2,0.4\n0,3,4\n", "line 5: another"),
         ("h\\M 0.2 0.4 0.6\n0 1 2 3\n5 1 2\n", "line 3: there are 3 cells"),
+        ("h\\M,2,4,,h\\M,2,4\n0,1,2,,0,5,6\n", "side by side"),
         ("x,a,b\n1,2,3\n", "not understood as a map"),
     ],
 )

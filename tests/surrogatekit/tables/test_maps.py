@@ -45,6 +45,8 @@ PIVOT = pd.DataFrame(
         ("M,0.2,0.4,0.6\nalt,F [N],F [N],F [N]\n" + MAP, "alt|M|F [N]", False),
         ("alt\\T,0.2 °C,0.4 °C,0.6 °C\n" + MAP, "alt|T [°C]|value", True),
         ("NaN 0.2 0.4 0.6\n" + SPACED, "column_1|column_2|value", True),
+        ("alt\\M,0.2,0.4,0.6\nft,kN,kN,kN\n" + MAP, "alt [ft]|M|value [kN]", False),
+        ("F (lbf) at PLA = 50\nalt\\M,0.2,0.4,0.6\n" + MAP, "alt|M|F [lbf]", False),
         (PIVOT.to_string(), "alt|M|value", False),
         (PIVOT.to_csv(), "alt|column_2|value", True),
         (",0.2,0.4,0.6\n" + MAP, "column_1|column_2|value", True),

@@ -115,7 +115,8 @@ def _reading(path: Path, names: Mapping[str, str], table: xr.Dataset) -> Reading
 
 def _values(table: xr.Dataset, headings: Headings) -> dict[str, Column]:
     """Every chosen column in SI; or all that stands in the way, at once."""
-    values, problems = {}, list(headings.problems)
+    values: dict[str, Column] = {}
+    problems = list(headings.problems)
     for quantity, match in list(headings.chosen.items()):
         if quantity == "name":
             continue

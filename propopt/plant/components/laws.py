@@ -36,6 +36,11 @@ Values = Mapping[str, Array]
 _OXYGEN_PER_HYDROGEN = SPECIES["O2"].molar_mass / 2 / HYDROGEN.mass_flow
 _NEARLY_ALL = 0.9
 _ROUNDING = 5e-4  # of an output that is printed with four digits
+_INLETS = {
+    "stack_outlet_temperature": "stack_inlet_temperature",
+    "air_outlet_pressure": "compressor_pressure",
+    "hydrogen_outlet_pressure": "tank_pressure",
+}
 # Units that an output is often in by mistake, the likeliest first.
 _USUAL_UNITS = {
     "1": ("1", "%"),
@@ -68,11 +73,15 @@ def refuse_gross_misses(
     output, unit = _likely_unit(component, values, broken)
     names, held = component.names, component.names.unit(output)
     given = f"{names.from_si(output, values[output][row]):.4g}{'' if held == '1' else ' ' + held}"
-    cure = "Check its unit, and that no two outputs are swapped."
-    if unit:
+    cure = "Check its unit and its sign."
+    if other := _swapped_with(component, values, output):
+        cure = f"It is perhaps swapped with {other}."
+    elif unit:
         heading = join_heading(names.theirs[output], "-" if unit == "1" else unit)
         spelled = {"%": "percent", "1": "parts of one"}.get(unit, unit)
         cure = f'It is perhaps in {spelled}: if so, put {output} = "{heading}" in its names.'
+    if output in _INLETS and values[output][row] < values[_INLETS[output]][row] / 2:
+        cure += " It has to be the absolute value at the outlet, not the change from the inlet."
     called = "" if names.theirs[output] == output else f' ("{names.theirs[output]}")'
     raise InputError(
         f"components.{component.interface.name}: {output}{called} is {given}, which cannot be: "
@@ -141,6 +150,15 @@ def _likely_unit(component: Component, values: Values, broken: list[Law]) -> tup
     return min(trials)[2:] if trials else (broken[0].outputs[0], "")
 
 
+def _swapped_with(component: Component, values: Values, output: str) -> str | None:
+    for other in component.interface.outputs:
+        if QUANTITIES[other].unit == QUANTITIES[output].unit:
+            swapped = {**values, output: values[other], other: values[output]}
+            if not any(map(_is_gross, _laws(component, swapped))):
+                return other
+    return None
+
+
 def _above(value: Array, most: Array | float) -> Array:
     return np.asarray(value / most - 1)
 
@@ -149,9 +167,10 @@ def _below(value: Array, least: Array | float) -> Array:
     return np.asarray(least / np.maximum(value, 1e-9 * least) - 1)
 
 
-def _exchanger(stream: str, inlet: str) -> Callable[[Values], Iterator[Law]]:
+def _exchanger(stream: str) -> Callable[[Values], Iterator[Law]]:
     def laws(v: Values) -> Iterator[Law]:
         share, outlet = f"{stream}_effectiveness", f"{stream}_outlet_pressure"
+        inlet = _INLETS[outlet]
         yield Law((share,), v[share] - 1, "an effectiveness above 1, by {}", 1e-3, 0.5)
         yield Law((share,), -v[share], "an effectiveness below 0, by {}", 1e-3, 0.1)
         yield Law((outlet,), _above(v[outlet], v[inlet]), "the pressure rises, by {}", 1e-3, 0.5)
@@ -185,6 +204,10 @@ def _stack(v: Values) -> Iterator[Law]:
             (back,), _above(v[back], fed), f"more {gas} leaves than enters, by {{}}", 2e-3, 0.2
         )
         yield Law((back,), -v[back] / fed, f"the {gas} that leaves is negative, by {{}}", 2e-3, 0.2)
+
+    taken = -v["stack_power"] / (hydrogen * HEATING_VALUE)
+    finding = "it takes power in, as much as {} of its hydrogen's heat"
+    yield Law(("stack_power",), taken, finding, 2e-3, 0.01)
 
     reacted = hydrogen - v["return_hydrogen"]
     # It is a small difference of two flows, and so no surer than their last digits.
@@ -312,6 +335,6 @@ def _enthalpy(gas: Gas, temperature: Array) -> Array:
 _LAWS: dict[str, Callable[[Values], Iterator[Law]]] = {
     "turbine": _turbine,
     "stack": _stack,
-    "air_exchanger": _exchanger("air", "compressor_pressure"),
-    "hydrogen_exchanger": _exchanger("hydrogen", "tank_pressure"),
+    "air_exchanger": _exchanger("air"),
+    "hydrogen_exchanger": _exchanger("hydrogen"),
 }

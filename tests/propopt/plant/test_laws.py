@@ -109,6 +109,23 @@ def test_a_gross_miss_names_the_output_and_its_likely_unit(part, output, ours, t
     assert f'"{output} [{theirs}]"' in str(error.value)
 
 
+@pytest.mark.parametrize(
+    ("part", "change", "expected"),
+    [
+        (
+            "stack",
+            lambda v: {"return_air": v["return_hydrogen"], "return_hydrogen": v["return_air"]},
+            "swapped with return_air",
+        ),
+        ("stack", scaled("stack_power", -1), "takes power in.*sign"),
+        ("air_exchanger", scaled("air_outlet_pressure", 0.02), "not the change from the inlet"),
+    ],
+)
+def test_a_gross_miss_may_be_a_swap_a_sign_or_a_difference(part, change, expected):
+    with pytest.raises(InputError, match=expected):
+        refuse_gross_misses(*spoilt(part, change))
+
+
 def test_a_wrong_unit_in_names_is_corrected_in_the_users_words():
     names = (("stack_power", "P [kW]"),)
     with pytest.raises(InputError, match=r'stack_power = "P \[W\]"'):

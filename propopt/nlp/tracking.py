@@ -3,22 +3,23 @@
 The factors of the last optimum's KKT matrix give its sensitivities, so the first step with them
 is the first-order prediction, and the next ones correct it. A point is accepted only on the
 second-order sufficient conditions: it is feasible and stationary, every limit that is held has a
-positive multiplier, and the KKT matrix there is regular and has the inertia of a minimum
-(Nocedal and Wright, theorems 12.6 and 16.3). Anything less is left to a solver.
+positive multiplier, the KKT matrix there is regular, and the Hessian curves upward along those
+limits (Nocedal and Wright, theorem 12.6). Anything less is left to a solver.
 """
 
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from propopt.nlp.problem.graph import TURNS
 from propopt.nlp.problem.instance import Instance
-from propopt.nlp.problem.kernel import Floats, Indices
+from propopt.nlp.problem.kernel import Floats, Indices, Mask
 from propopt.nlp.problem.kinks import Kinks
 from propopt.nlp.problem.problem import Problem
 from propopt.nlp.problem.result import Point, Result
@@ -29,12 +30,14 @@ _AT_REST = 1e-5  # The largest step that Newton's method may still ask for.
 _BINDS = 1e-7  # The least multiplier of a limit that is held.
 _TOUCHES = 1e-5  # An interior-point solver stops this short of a limit.
 _CURVED = 1e-6  # The least curvature, over the Hessian's largest entry.
-_REGULAR = 1e-12  # The least reciprocal condition number.
+_REGULAR = 1e-12  # The least reciprocal condition number, as random probes estimate it.
 _KINK = 1e-3  # Derivatives say nothing this close to one.
 _SLOW = 0.2  # Old factors serve while each step leaves less than this share of the residual.
+_FAR = 0.02  # Nor do they serve at a residual above this.
+_ASTRAY = 1e3  # From this residual there is no way back.
 _ALIGNED = 0.99  # The cosine above which the data are taken to go on along one line.
 _STEPS = 40
-_LARGEST = 1200  # Rows of the KKT matrix, which is dense: beyond this a sparse solver is quicker.
+_LARGEST = 5000  # Rows of the KKT matrix. The check of curvature grows with their square.
 
 
 class Tracker:
@@ -91,29 +94,60 @@ class Tracker:
         )
 
 
-@dataclass(frozen=True)
+class _Band:
+    """Where the KKT matrix in the `free` variables and the `held` rows keeps its entries.
+
+    A mission's points touch only their neighbours, so in a good order the matrix is a narrow band.
+    """
+
+    def __init__(self, rows: Indices, columns: Indices, chosen: Mask, variables: int) -> None:
+        self.chosen, self.size = chosen, int(chosen.sum())
+        self.free = np.flatnonzero(chosen[:variables])
+        self.held = np.flatnonzero(chosen[variables:])
+        self.kept = np.flatnonzero(chosen[rows] & chosen[columns])
+        rows, columns = (np.cumsum(chosen)[ends[self.kept]] - 1 for ends in (rows, columns))
+        links = sparse.csr_array((np.ones(rows.size), (rows, columns)), shape=(self.size,) * 2)
+        self.order = reverse_cuthill_mckee(links)
+        self.place = np.argsort(self.order)
+        rows, columns = self.place[rows], self.place[columns]
+        self.width = int(np.abs(rows - columns).max(initial=0))
+        self.below = 2 * self.width + rows - columns, columns
+        self.above = 2 * self.width + columns - rows, rows
+        self.diagonal = 2 * self.width, self.place[: self.free.size]
+        # One column for each direction that the held rows leave open, and one to probe them too.
+        directions = max(self.free.size - self.held.size, 0)
+        self.probes = np.random.default_rng(0).normal(size=(self.size, directions + 1))
+        self.probes[self.free.size :, :directions] = 0.0
+
+
 class _Factors:
-    """Bunch and Kaufman's, of the KKT matrix in the `free` variables and the `held` rows."""
+    """Of a KKT matrix whose Hessian is less a margin, so that no flat direction seems to rise."""
 
-    free: Indices
-    held: Indices
-    packed: Floats
-    pivots: Indices
-    norm: float
+    def __init__(self, band: _Band, bends: Floats, slopes: Floats) -> None:
+        entries = np.concatenate([bends, slopes])[band.kept]
+        margin = _CURVED * np.abs(entries[band.kept < bends.size]).max(initial=1.0)
+        matrix = np.zeros((3 * band.width + 1, band.size), order="F")
+        matrix[band.below] = matrix[band.above] = entries
+        matrix[band.diagonal] -= margin
+        self.band, self.bends, self._norm = band, bends, np.abs(entries).max(initial=margin)
+        self._lu, self._pivots, _ = lapack.dgbtrf(matrix, band.width, band.width, overwrite_ab=True)
 
-    def serve(self, free: Indices, held: Indices) -> bool:
-        return (free.tobytes(), held.tobytes()) == (self.free.tobytes(), self.held.tobytes())
-
-    def solve(self, vector: Floats) -> Floats:
-        return np.asarray(lapack.dsytrs(self.packed, self.pivots, vector, lower=True)[0])
+    def solve(self, right: Floats) -> Floats:
+        band = self.band
+        solved, _ = lapack.dgbtrs(self._lu, band.width, band.width, right[band.order], self._pivots)
+        return np.asarray(solved[band.place])
 
     @property
     def show_a_minimum(self) -> bool:
-        """A pivot block of two rows has one eigenvalue of each sign."""
-        single = self.pivots > 0
-        negative = np.sum(self.packed.diagonal()[single] < 0) + np.sum(~single) // 2
-        regularity = lapack.dsycon(self.packed, self.pivots, self.norm, lower=True)[0]
-        return bool(negative == self.held.size and regularity > _REGULAR)
+        """The inverse begins with Z (Z'HZ)^-1 Z', where Z spans the open directions.
+
+        So as many probes as there are directions give a positive definite matrix only if Z'HZ is.
+        """
+        probes = self.band.probes
+        answers = self.solve(probes)
+        if not self._norm * np.abs(answers).sum(axis=0).max() * _REGULAR < 1:
+            return False
+        return bool((np.linalg.eigvalsh(probes[:, :-1].T @ answers[:, :-1]) > 0).all())
 
 
 class _Walk:
@@ -138,7 +172,7 @@ class _Walk:
         self._load(instance)
         self._extrapolate(here[0])
         found = self._corrected()
-        same = factors and self._factors and self._factors.serve(factors.free, factors.held)
+        same = factors and self._factors and self._factors.band is factors.band
         self._before = here if same else None
         return found
 
@@ -171,7 +205,7 @@ class _Walk:
             self._evaluate()
             residual = np.concatenate([self.slope[self.side == 0], self.g[self.held]])
             size = np.abs(residual).max(initial=0.0)
-            if not (np.isfinite(size) and np.isfinite(self.g).all() and residual.size):
+            if not (size < _ASTRAY and np.isfinite(self.g).all() and residual.size):
                 return False
             if size <= _CONVERGED:
                 if not self._changed_the_active_set():
@@ -181,7 +215,7 @@ class _Walk:
                     )
                 size = np.inf
             else:
-                factors = self._factorised(anew=size > _SLOW * before)
+                factors = self._factorised(anew=size > min(_SLOW * before, _FAR))
                 if not self._step(factors, -factors.solve(residual)):
                     size = np.inf
             before = size
@@ -211,73 +245,61 @@ class _Walk:
         self.slope = gradient + pulls  # of the Lagrangian
 
     def _step(self, factors: _Factors, step: Floats) -> bool:
-        """Go as far as the first limit in the way, and hold it. True if there was none."""
-        move, (rows, columns) = np.zeros(self.z.size), self._jacobian
-        move[factors.free] = step[: factors.free.size]
+        """Go on until a limit is met or a multiplier vanishes. True if neither happened."""
+        band, (rows, columns), (first, second) = factors.band, self._jacobian, self._hessian
+        move, change = np.zeros(self.z.size), np.zeros(self.g.size)
+        move[band.free], change[band.held] = step[: band.free.size], step[band.free.size :]
         rise = np.bincount(rows, self._slopes * move[columns], self.g.size)
-        room = np.where(move > 0, self._upper - self.z, self._lower - self.z)
-        shares = np.concatenate(
-            [
-                np.where(move != 0, room / move, np.inf),
-                np.where(~self.held & (rise > 0), np.maximum(-self.g, 0) / rise, np.inf),
-            ]
-        )
-        first = int(shares.argmin())
-        share = min(shares[first], 1.0)
-        self.z = self.z + share * move
-        self.multipliers[factors.held] += share * step[factors.free.size :]
-        if share < 1 and first < move.size:
-            self.side[first] = np.sign(move[first])
-        elif share < 1:
-            self.held[first - move.size] = True
+        # It matters only where a variable is held, and there the diagonal adds nothing.
+        turn = np.bincount(columns, self._slopes * change[rows], move.size)
+        turn += np.bincount(first, factors.bends * move[second], move.size)
+        turn += np.bincount(second, factors.bends * move[first], move.size)
+        room = np.where(move > 0, self._upper - self.z, self.z - self._lower)
+        left = np.concatenate([room, -self.g, self._prices(self.slope, self.multipliers, np.inf)])
+        used = np.concatenate([np.abs(move), rise * ~self.held, -self._prices(turn, change, 0.0)])
+        shares = np.where(used > 0, np.maximum(left, 0) / used, np.inf)
+        limit = int(shares.argmin())
+        share = min(shares[limit], 1.0)
+        self.z, self.multipliers = self.z + share * move, self.multipliers + share * change
+        if share < 1:
+            self._switch(limit % (move.size + change.size), move)
         return bool(share == 1)
+
+    def _prices(self, slope: Floats, multipliers: Floats, others: float) -> Floats:
+        """Of the bounds and then the rows that are held, and could be let go."""
+        bounds = np.where((self.side != 0) & self.instance.free, -self.side * slope, others)
+        rows = np.where(self.held & ~self.instance.equality, multipliers, others)
+        return np.concatenate([bounds, rows])
+
+    def _switch(self, limit: int, move: Floats) -> None:
+        if limit < self.z.size:
+            self.side[limit] = np.sign(move[limit])
+        else:
+            self.held[limit - self.z.size] ^= True
 
     def _changed_the_active_set(self) -> bool:
         """Hold a limit that is broken, or else let go of the one that pulls most the wrong way."""
         if (broken := np.where(self.held, 0.0, self.g)).max(initial=0.0) > _CONVERGED:
             self.held[broken.argmax()] = True
             return True
-        prices = np.concatenate(
-            [
-                np.where((self.side != 0) & self.instance.free, -self.side * self.slope, np.inf),
-                np.where(self.held & ~self.instance.equality, self.multipliers, np.inf),
-            ]
-        )
-        least = int(prices.argmin())
-        if prices[least] > _BINDS:
+        prices = self._prices(self.slope, self.multipliers, np.inf)
+        if prices.min() > _BINDS:
             return False
-        if least < self.z.size:
-            self.side[least] = 0
-        else:
-            self.held[least - self.z.size] = False
+        self._switch(int(prices.argmin()), np.zeros(self.z.size))
         return True
 
     def _factorised(self, *, anew: bool) -> _Factors:
-        free, held, old = np.flatnonzero(self.side == 0), np.flatnonzero(self.held), self._factors
-        if old and not anew and old.serve(free, held):
-            return old
+        chosen, old = np.concatenate([self.side == 0, self.held]), self._factors
+        if old and np.array_equal(chosen, old.band.chosen):
+            if not anew:
+                return old
+            band = old.band
+        else:
+            rows = np.concatenate([self._hessian[0], self.z.size + self._jacobian[0]])
+            columns = np.concatenate([self._hessian[1], self._jacobian[1]])
+            band = _Band(rows, columns, chosen, self.z.size)
         (bends,) = self.instance.graph.hessian(self.z, self._q, 1.0, self.multipliers)
-        size, count = free.size + held.size, self.z.size
-        place = np.full(count + self.g.size, -1)
-        place[np.concatenate([free, count + held])] = np.arange(size)
-        rows = place[np.concatenate([self._hessian[1], count + self._jacobian[0]])]
-        columns = place[np.concatenate([self._hessian[0], self._jacobian[1]])]
-        kept = (rows >= 0) & (columns >= 0)
-        rows, columns, entries = (
-            rows[kept],
-            columns[kept],
-            np.concatenate([bends, self._slopes])[kept],
-        )
-        matrix = np.zeros((size, size), order="F")
-        matrix[rows, columns] = entries
-        # Less a margin, so that a flat direction does not pass for an upward one.
-        margin = _CURVED * np.abs(entries[rows < free.size]).max(initial=1.0)
-        matrix[range(free.size), range(free.size)] -= margin
-        norm = np.bincount(np.concatenate([rows, columns]), np.tile(np.abs(entries), 2)).max(
-            initial=0.0
-        )
-        packed, pivots, _ = lapack.dsytrf(matrix, lower=True, lwork=32 * size, overwrite_a=True)
-        self._factors = _Factors(free, held, packed, pivots, float(norm))
+        self._factors = _Factors(band, bends, self._slopes)
         return self._factors
 
 

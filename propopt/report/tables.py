@@ -103,7 +103,7 @@ def savings(results: xr.Dataset) -> Table:
     return Table(
         "Change in fuel between configurations",
         {"configuration": [a.name for a, _ in pairs], "against": [b.name for _, b in pairs]},
-        {"ours (%)": ours, **paper},
+        {"ours (%)" if paper else "change (%)": ours, **paper},
         notes,
     )
 

@@ -98,7 +98,13 @@ def headline(results: xr.Dataset) -> str:
         sentence = f"Least fuel: {sentence}"
     others = [answers[n] for n in ("baseline", *REFERENCES) if n in answers and n != least.name]
     savings = [f"{100 * (1 - least.fuel / o.fuel):.1f} % less than {o.label}" for o in others]
-    return ", ".join(filter(None, [sentence, listed(savings)])) + "."
+    sentence = ", ".join(filter(None, [sentence, listed(savings)])) + "."
+    hybrids = [outcome for outcome in answers.values() if outcome.name not in REFERENCES]
+    if least.name in REFERENCES and hybrids:
+        best = min(hybrids, key=lambda outcome: outcome.fuel)
+        more = 100 * (best.fuel / least.fuel - 1)
+        sentence += f" The best hybrid, {best.label}, needs {more:.1f} % more."
+    return sentence
 
 
 def warnings(results: xr.Dataset) -> list[str]:

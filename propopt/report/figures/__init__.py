@@ -29,6 +29,7 @@ RESULT_FIGURES = (
     "solvers",
 )
 SWEEP_FIGURES = ("saving", "ranking", "sweep")
+_SLOW = ("parity_turbine", "parity_stack")  # begun first, so that no worker ends alone with one
 _FORMATS = ("png", "svg")
 
 
@@ -44,7 +45,8 @@ def render_all(
 ) -> dict[str, Picture | None]:
     """Draw each named figure from its dataset; None where it would have nothing to show."""
     run = map if executor is None else executor.map
-    return dict(zip(datasets, run(_picture, datasets, datasets.values()), strict=True))
+    names = sorted(datasets, key=lambda name: name not in _SLOW)
+    return dict(zip(names, run(_picture, names, [datasets[name] for name in names]), strict=True))
 
 
 def store(pictures: dict[str, Picture | None], folder: str | PathLike[str]) -> None:

@@ -108,7 +108,7 @@ def energy(results: xr.Dataset) -> Chart | None:
     )
     for axes in grid[len(rows) :]:
         axes.remove()
-    edges = np.arange(shape[1] + 1) + 0.5
+    edges = canvas.point_edges(results)
     for place, (axes, (row, outcome)) in enumerate(zip(grid, rows.items(), strict=False)):
         tops = np.nan_to_num(np.cumsum(shares[:, row], axis=0))
         for k in reversed(used):

@@ -124,14 +124,14 @@ def place_labels(figure: Figure) -> None:
 def point_axis(
     axes: Axes, results: xr.Dataset, *, labelled: bool = True, shaded: bool = True
 ) -> None:
-    """Flight points at 1, 2, 3...: by name if there is room, and otherwise by number."""
-    names = results["point"].values
-    axes.set_xlim(0.5, len(names) + 0.5)
+    """Flight points between their `point_edges`, by name if there is room."""
+    names, edges = results["point"].values, point_edges(results)
+    axes.set_xlim(edges[0], edges[-1])
     axes.grid(False, axis="x")
     if len(names) > MOST_NAMED_POINTS:
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
         if labelled:
-            axes.set_xlabel("flight point (number)")
+            axes.set_xlabel(TIME if _is_timed(results) else "flight point (number)")
     else:
         for number in range(2, len(names) + 1, 2) if shaded else ():
             axes.axvspan(number - 0.5, number + 0.5, color="#F5F5F5", linewidth=0, zorder=0)
@@ -141,6 +141,15 @@ def point_axis(
             axes.set_xticks(range(1, len(names) + 1), ticks, **(slant if len(names) > 2 else {}))
     if not labelled:
         axes.set_xticks([])
+
+
+def point_edges(results: xr.Dataset) -> np.ndarray:
+    """In minutes for the many points of a history, and otherwise around 1, 2, 3..."""
+    return minutes(results) if _is_timed(results) else np.arange(results.sizes["point"] + 1) + 0.5
+
+
+def _is_timed(results: xr.Dataset) -> bool:
+    return "history_time" in results and results.sizes["point"] > MOST_NAMED_POINTS
 
 
 def point_margin(results: xr.Dataset) -> float:
@@ -166,6 +175,11 @@ def category_axis(axes: Axes, names: Sequence[str], *, labelled: bool = True) ->
     axes.grid(False, axis="y")
     for row in range(1, len(names)):
         axes.axhline(row - 0.5, color="#CCCCCC", linewidth=0.6, zorder=1)
+
+
+def label_margin(labels: Sequence[str]) -> float:
+    """The room that `category_axis` needs beside a panel."""
+    return 0.3 + 0.068 * max(len(line) for label in labels for line in label.split("\n"))
 
 
 def offsets(count: int, spread: float = 0.7) -> np.ndarray:

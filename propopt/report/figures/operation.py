@@ -93,14 +93,15 @@ def _by_point(results: xr.Dataset, names: list[str], rows: Mapping[int, Outcome]
     )
     for axes in grid[len(names) :]:
         axes.remove()
-    numbers = np.arange(results.sizes["point"]) + 1
+    numbers, edges = np.arange(results.sizes["point"]) + 1, canvas.point_edges(results)
     for k, (axes, name) in enumerate(zip(grid, names, strict=False)):
         for shift, (row, outcome) in zip(canvas.offsets(len(rows)), rows.items(), strict=True):
             look, values = LOOKS[outcome.name], shown(results[name])[row]
             if name == "battery_power" and np.isnan(results["state_of_charge"].values[row]).all():
                 continue
             if len(numbers) > MOST_NAMED_POINTS:
-                axes.plot(numbers, values, color=look.color, linestyle=look.linestyle, lw=1.1)
+                steps = np.repeat(edges, 2)[1:-1], np.repeat(values, 2)
+                axes.plot(*steps, color=look.color, linestyle=look.linestyle, lw=1.1)
             else:
                 axes.plot(numbers + shift, values, color=look.color, marker=look.marker, ls="")
         if unit_of(results[name]).symbol != "K":
@@ -127,17 +128,18 @@ def limits(results: xr.Dataset) -> Chart | None:
     binds, totals = np.isfinite(worth), np.nansum(worth, axis=1)
     order = [k for k in np.argsort(-totals.max(axis=0)) if binds[..., k].any()]
     names, steps = labels(results, "limit"), labels(results, "limit_step")
+    ticks = [f"{names[k]}\nstep {steps[k]}" for k in order]
     figure, (where, value) = canvas.panels(
         1,
         2,
         0.36 * max(len(order), 2),
         legend=[canvas.key(outcome) for outcome in rows.values()],
-        left=1.9,
+        left=canvas.label_margin(ticks),
         right=0.3,
         bottom=canvas.point_margin(results),
         gap=(0.35, 0),
     )
-    few = results.sizes["point"] <= MOST_NAMED_POINTS
+    few, edges = results.sizes["point"] <= MOST_NAMED_POINTS, canvas.point_edges(results)
     for k, (shift, outcome) in enumerate(
         zip(canvas.offsets(len(rows), 0.8), rows.values(), strict=True)
     ):
@@ -148,13 +150,12 @@ def limits(results: xr.Dataset) -> Chart | None:
             where.plot(points + 1 + shift, places, **dots)
         else:
             # A run of flight points is one stroke, however long the mission.
-            edges = np.diff(binds[k][:, order].T.astype(int), prepend=0, append=0)
-            (places, starts), ends = np.nonzero(edges == 1), np.nonzero(edges == -1)[1]
-            where.hlines(places + shift, starts + 0.5, ends + 0.5, color=look.color, lw=2.6)
+            changes = np.diff(binds[k][:, order].T.astype(int), prepend=0, append=0)
+            (places, starts), ends = np.nonzero(changes == 1), np.nonzero(changes == -1)[1]
+            where.hlines(places + shift, edges[starts], edges[ends], color=look.color, lw=2.6)
         total = np.where(totals[k, order] > 0, totals[k, order], np.nan)
         value.plot(total, np.arange(len(order)) + shift, **dots)
 
-    ticks = [f"{names[k]}\nstep {steps[k]}" for k in order]
     canvas.category_axis(where, ticks)
     canvas.category_axis(value, ticks, labelled=False)
     canvas.point_axis(where, results)

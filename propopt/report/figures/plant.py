@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyBboxPatch
 
+from propopt.case.engine import Aircraft
 from propopt.report.display import printable, unit_of
 from propopt.report.figures import canvas
 from propopt.report.figures.canvas import INK, MUTED, Chart
@@ -24,8 +25,12 @@ class _State:
 
     def __init__(self, results: xr.Dataset, row: int, point: int) -> None:
         self._values = results.isel(configuration=row, point=point)
-        tank = json.loads(results.attrs["case"])["aircraft"]["tank_temperature"]
-        self.tank_temperature = f"{tank:.0f} K"
+        aircraft = Aircraft(**json.loads(results.attrs["case"])["aircraft"])
+        self.tank_temperature = f"{aircraft.tank_temperature:.0f} K"
+        self.warming = (
+            f"the exhaust warms\nit to {aircraft.delivery_temperature:.0f} K"
+            * aircraft.is_cryogenic
+        )
         self.has_battery = bool(np.isfinite(self._values["state_of_charge"]))
 
     def __getitem__(self, name: str) -> str:
@@ -86,6 +91,7 @@ def _fuel_cell(axes: Axes, state: _State) -> None:
     _unit(axes, (13, 27, 20, 10), "Air exchanger", air)
     _unit(axes, (45, 27, 22, 10), "Hydrogen exchanger", hydrogen)
     _unit(axes, (77, 27, 11, 10), "Tank", state(state.tank_temperature, "{tank_pressure}"))
+    axes.text(81.5, 41.5, state.warming, ha="right", va="center", size=8, color=INK)
     _unit(axes, (13, 2, 54, 11), "Fuel cell stack", stack)
 
     bleed = state("bleed {bleed_fraction}", "{stack_air}", "{compressor_temperature}")

@@ -61,6 +61,7 @@ _STYLE: dict[Any, Any] = STYLE | {
     "svg.fonttype": "none",
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
 }
+_QUICK_PNG = {"compress_level": 1}  # an eighth larger, in three fifths of the time
 _USERS_NAMES = ("point", "solver", "phase_name")
 _ONE_AT_A_TIME = threading.Lock()  # Matplotlib's settings belong to the whole process
 
@@ -75,7 +76,7 @@ def render(name: str, dataset: xr.Dataset) -> tuple[str, str, bytes, bytes] | No
         if chart is None:
             return None
         place_labels(chart.figure)
-        png = _encoded(chart.figure, "png", {"Software": None})
+        png = _encoded(chart.figure, "png", {"Software": None}, pil_kwargs=_QUICK_PNG)
         svg = _encoded(chart.figure, "svg", {"Date": None, "Creator": None, "Title": chart.title})
     return chart.title, chart.caption, png, svg
 
@@ -94,7 +95,7 @@ def _quiet_about_fonts() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def _encoded(figure: Figure, suffix: str, metadata: dict[str, str | None]) -> bytes:
+def _encoded(figure: Figure, suffix: str, metadata: dict[str, str | None], **options: Any) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=suffix, metadata=metadata)
+    figure.savefig(buffer, format=suffix, metadata=metadata, **options)
     return buffer.getvalue()

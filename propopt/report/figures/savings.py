@@ -127,7 +127,7 @@ def ranking(sweep: xr.Dataset) -> Chart | None:
     names = [
         f"{short_name(fields[k].field, int(k) + 1, 44)}\n{fields[k].range_text}" for k in lead.order
     ]
-    left = 0.3 + 0.068 * max(len(line) for name in names for line in name.split("\n"))
+    left = canvas.label_margin(names)
     height = 0.4 * max(len(fields), 2)
     figure, (axes,) = canvas.panels(1, 1, height, legend=legend, left=left, right=1.2, top=0.2)
     axes.use_sticky_edges = False

@@ -189,6 +189,13 @@ class MissionProblem:
                 },
             )
 
+    def scale_flows(self, plant: Plant, start: Columns) -> None:
+        """At idle a flow is a hundredth of the typical one, and a step must be as much shorter."""
+        for name in {name for one in plant.interfaces for name in one.inputs}:
+            if QUANTITIES[name].unit in ("kg/s", "Pa"):
+                usual = plant.typical(name)
+                self.copies._rescale(name, np.clip(2 * start[name], usual / 1e3, usual))
+
     def variables(self, result: nlp.Result) -> Columns:
         names = self.point.variables
         return named(self.copies.values(result)[:, : len(names)], names)

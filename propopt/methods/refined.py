@@ -100,6 +100,7 @@ class Refined(Method):
     ) -> Solution:
         mission, simulators = self.mission(flight), self.simulators
         mission.load(self.domain(flight), start, np.empty((len(flight), 0)), elastic=elastic)
+        mission.scale_flows(self.plant, start)
         settings = Settings(
             first_radius=_NEAR_RADIUS if near else _FAR_RADIUS,
             starts=1,

@@ -104,6 +104,10 @@ class Copies:
         if parameters is not None:
             ledger.parameters[part.parameters] = parameters
 
+    def _rescale(self, name: str, scales: Floats) -> None:
+        """Give the block's variable `name` a scale of its own in each copy."""
+        self._owner._ledger.x_scale[self._part.variables[:, self._variables.index(name)]] = scales
+
     def values(self, result: Result) -> Floats:
         return self._point(result).x[self._part.variables]
 

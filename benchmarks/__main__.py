@@ -27,6 +27,8 @@ BENCHMARKS = {
     "finer": "histories:finer",
     "turbine": "running:turbine_samples",
     "default-run": "running:default_run",
+    "sizing": "sizing:one_configuration",
+    "sizing-neighbours": "sizing:neighbours",
     "verdicts": "verdicts:verdicts",
 }
 

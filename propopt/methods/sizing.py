@@ -38,8 +38,7 @@ class Sized:
     sizes: dict[str, float]
     x: Columns  # the operation, with the physics' own unknowns
     fuel: float  # kg, at the power's margin; infinite where some flight point is out of reach
-    verified: bool
-    remark: str
+    remark: str  # why the sizes are not proven to be the best; empty if they are
 
 
 class SizingProblem:
@@ -77,7 +76,7 @@ class SizingProblem:
         return float(low), float(high)
 
     def solve(self, sizes: dict[str, float], x: Columns) -> Sized:
-        """From an operation that roughly suits `sizes`. At first the limits may give."""
+        """From an operation that roughly suits `sizes`. The limits may give on the way."""
         flight, plant = self._flight, self._plant
         count = len(flight)
         start = x | {n: np.full(count, np.log(sizes[n] / self._origin[n])) for n in sizes}
@@ -86,17 +85,26 @@ class SizingProblem:
         for name, model in self._models.items():
             start |= named(np.nan_to_num(model.solve(known)[0]), self._unknowns[name])
         result = self._result(start, elastic=True)
+        if result.status != "feasible":
+            return Sized(sizes, x, np.inf, f"The sizing failed. {result.message}")
         slacks = self._mission.copies.values(result)[:, len(self._mission.point.variables) :]
-        if result.status == "feasible" and slacks.max(initial=0.0) <= FEASIBLE:
-            result = self._result(self._mission.variables(result), elastic=False)
-        elif result.status == "feasible":
+        if slacks.max(initial=0.0) > FEASIBLE:
             remark = "No sizes were found that fly every point."
-            return Sized(self._sizes_at(result), x, np.inf, False, remark)
-        if result.status not in ("optimal", "feasible"):
-            return Sized(sizes, x, np.inf, False, f"The sizing failed. {result.message}")
-        x, verified = self._mission.variables(result), result.status == "optimal"
-        fuel = float(self._fuel_flow(x) @ flight.durations)
-        return Sized(self._sizes_at(result), x, fuel, verified, "" if verified else result.message)
+            return replace(self._read(result), fuel=np.inf, remark=remark)
+        return self._read(result)
+
+    def verified(self, found: Sized) -> Sized:
+        """What `solve` found, with every limit firm and judged by our own check."""
+        result = self._result(found.x, elastic=False)
+        if result.status in ("optimal", "feasible"):
+            return self._read(result)
+        return replace(found, remark=result.message)
+
+    def _read(self, result: nlp.Result) -> Sized:
+        x = self._mission.variables(result)
+        sizes = {name: float(size) for name, size in self._sizes(x).items()}
+        fuel = float(self._fuel_flow(x) @ self._flight.durations)
+        return Sized(sizes, x, fuel, "" if result.status == "optimal" else result.message)
 
     def _result(self, start: Columns, *, elastic: bool) -> nlp.Result:
         mission, battery = self._mission, self._plant.battery
@@ -157,10 +165,6 @@ class SizingProblem:
     def _sizes(self, logarithms: Values) -> dict[str, Scalar]:
         """By the first flight point's copy."""
         return {name: size * ca.exp(logarithms[name][0]) for name, size in self._origin.items()}
-
-    def _sizes_at(self, result: nlp.Result) -> dict[str, float]:
-        found = self._sizes(self._mission.variables(result))
-        return {name: float(size) for name, size in found.items()}
 
     def _fuel_flow(self, x: Values) -> Scalar:
         return sum(x[name] for name in self._plant.fuel_flows)

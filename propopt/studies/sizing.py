@@ -10,8 +10,9 @@ from propopt.case.case import Case
 from propopt.methods.sizing import POWER_MARGIN, Sized, SizingProblem
 from propopt.methods.starts import Starts
 from propopt.methods.workspace import Workspace
+from propopt.plant.columns import Columns
 from propopt.plant.configurations import plant_of
-from propopt.plant.flight import Flight
+from propopt.plant.flight import SURPLUS, Flight
 from propopt.results import gather, schema
 from propopt.studies.answer import Answer, solve_configuration
 from propopt.studies.study import Earlier, Progress, Study, checked_components, conduct
@@ -36,6 +37,8 @@ class Design:
     fuel: float
     remark: str  # why they are not proven to be the best
     cautions: tuple[str, ...]
+    loaded: Case  # the same, with the hydrogen that the sizing weighed
+    operation: Columns | None
 
 
 def check_sizable(case: Case) -> None:
@@ -97,10 +100,12 @@ def _best_designs(case: Case, executor: Executor, progress: Progress | None) -> 
 
 def sized(case: Case, configuration: str, workspace: Workspace | None = None) -> Answer:
     """The best design's flight, without the worth of its limits."""
-    design = best_design(case, configuration)
+    design = best_design(case, configuration, workspace)
     # The physics itself is at hand, so nothing is gained by sampling it.
-    flown = design.case.replace({"study.method": "direct"})
-    answer = solve_configuration(flown, configuration, workspace=workspace, detailed=False)
+    flown = design.loaded.replace({"study.method": "direct"})
+    answer = solve_configuration(
+        flown, configuration, start=design.operation, workspace=workspace, detailed=False
+    )
     return replace(answer, values=answer.values | _judged(design, answer.values))
 
 
@@ -120,9 +125,9 @@ def _judged(design: Design, flown: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def best_design(case: Case, configuration: str) -> Design:
+def best_design(case: Case, configuration: str, workspace: Workspace | None = None) -> Design:
     """The search begins at the case's sizes, and again wherever its design operates differently."""
-    workspace = Workspace()
+    workspace = workspace or Workspace()
 
     def plain_fuel(plain: Case) -> float:
         answer = solve_configuration(plain, "turbine-only", workspace=workspace, detailed=False)
@@ -140,14 +145,23 @@ def best_design(case: Case, configuration: str) -> Design:
     best = search(plant.dimensions())
     for _ in range(_MOST_RESTARTS):
         again = search(best.sizes)
-        gains = again.fuel < best.fuel * (1 - _WORTHWHILE)
-        if gains or (again.verified and again.fuel < best.fuel * (1 + _WORTHWHILE)):
-            best = again
-        if not gains:
+        if not again.fuel < best.fuel * (1 - _WORTHWHILE):
             break
+        best = again
+    if flies := np.isfinite(best.fuel):
+        best = problem.verified(best)
     fields = _fields({name: float(f"{size:.6g}") for name, size in best.sizes.items()})
-    cautions = _cautions(case, problem, best) if np.isfinite(best.fuel) else []
-    return Design(case.replace(fields), fields, best.fuel, best.remark, tuple(cautions))
+    written = case.replace(fields)
+    if not flies:
+        return Design(written, fields, best.fuel, best.remark, (), written, None)
+    tanks = {
+        "masses.hydrogen": best.fuel if case.masses.hydrogen is None else case.masses.hydrogen,
+        "masses.plain_hydrogen": begun.masses.plain_hydrogen,
+    }
+    cautions = tuple(_cautions(case, problem, best))
+    operation = {name: best.x[name] for name in (*plant.variables, SURPLUS)}
+    loaded = written.replace(tanks)
+    return Design(written, fields, best.fuel, best.remark, cautions, loaded, operation)
 
 
 def _near_the_mission(case: Case, configuration: str) -> Case:

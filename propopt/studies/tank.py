@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 
 from propopt.case.case import Case
 from propopt.case.engine import Sizes
+from propopt.methods.method import IPOPT
+from propopt.plant.configurations import plant_of
 
 Outcome = TypeVar("Outcome")
 
@@ -27,23 +29,35 @@ def with_its_tank(
     if not case.masses.counted:
         return case, solve(case, configuration, None)
     case = with_plain_tank(case, lambda plain: fuel_of(solve(plain, "turbine-only", None)))
-    if case.masses.hydrogen is not None:
-        return case, solve(case, configuration, None)
+
+    def closed(case: Case, carried: float, outcome: Outcome | None) -> tuple[Case, Outcome]:
+        if case.masses.hydrogen is not None:
+            return case, solve(case, configuration, outcome)
+        last = None
+        for _ in range(_MOST_PASSES):
+            loaded = _with_masses(case, hydrogen=carried)
+            outcome = solve(loaded, configuration, outcome)
+            burned = fuel_of(outcome)
+            if not math.isfinite(burned) or abs(burned - carried) <= _CLOSE_ENOUGH * burned:
+                break
+            if case.masses.plain_hydrogen is None:  # with no datum, the tank costs no power
+                return _with_masses(case, hydrogen=burned), outcome
+            slope = 0.0 if last is None else min((burned - last[1]) / (carried - last[0]), 0.9)
+            last = carried, burned
+            carried += (burned - carried) / (1 - slope)
+        assert outcome is not None
+        return loaded, outcome
+
     # From an empty tank upward: a design that only just takes off cannot carry too full a one.
-    carried, outcome, last = 0.0, None, None
-    for _ in range(_MOST_PASSES):
-        loaded = _with_masses(case, hydrogen=carried)
-        outcome = solve(loaded, configuration, outcome)
-        burned = fuel_of(outcome)
-        if not math.isfinite(burned) or abs(burned - carried) <= _CLOSE_ENOUGH * burned:
-            break
-        if case.masses.plain_hydrogen is None:  # with no datum, the tank costs no power
-            return _with_masses(case, hydrogen=burned), outcome
-        slope = 0.0 if last is None else min((burned - last[1]) / (carried - last[0]), 0.9)
-        last = carried, burned
-        carried += (burned - carried) / (1 - slope)
-    assert outcome is not None
-    return loaded, outcome
+    plant = plant_of(case, configuration)
+    if plant.supplied or plant.is_reference or case.study.method != "refined":
+        return closed(case, 0.0, None)
+    # On the built-in equations a pass is far cheaper, and finds the few states that such a design
+    # has at take-off. The trust region then begins where they end.
+    exact = case.study.model_copy(update={"method": "direct", "solvers": (IPOPT,)})
+    loaded, outcome = closed(case.model_copy(update={"study": exact}), 0.0, None)
+    flies = math.isfinite(fuel_of(outcome))
+    return closed(case, loaded.masses.hydrogen or 0.0, outcome if flies else None)
 
 
 def tank_warnings(case: Case, configuration: str, values: Mapping[str, Any]) -> list[str]:

@@ -110,9 +110,12 @@ def _core_count() -> int:
 @contextmanager
 def _cluster(address: str) -> Iterator[Executor]:
     """Whatever goes wrong once the cluster is gone has that one cause, and gets one line."""
-    client, logger = _dask_client(address), logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)  # Dask logs a traceback for each connection that it loses.
+    client = _dask_client(address)
+    # Dask logs a traceback for each connection that it loses. Its client has a level of its own.
+    loggers = map(logging.getLogger, ("distributed", "distributed.client"))
+    levels = {logger: logger.level for logger in loggers}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
     try:
         # Equal calls must not be merged: a simulator need not be a pure function.
         yield client.get_executor(pure=False)
@@ -126,7 +129,8 @@ def _cluster(address: str) -> Iterator[Executor]:
     finally:
         with suppress(Exception):
             client.close(timeout=2)
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def _dask_client(address: str) -> Any:

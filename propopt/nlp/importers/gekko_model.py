@@ -169,15 +169,18 @@ class _Reader:
         for objective in self._model._objectives:
             sense, _, text = objective.partition(" ")
             self._terms.append((sense, parse(text, self._symbols)))
-        # A regression counts every term once for each data row.
         signed = [
-            (1 if sense == "minimize" else -1) * ca.sum1(term) * (self._rows // term.numel())
+            (1 if sense == "minimize" else -1) * self._over_rows(term)
             for sense, term in self._terms
         ]
         if {sense for sense, _ in self._terms} == {"maximize"}:
             self.problem.maximize(-total(signed))
         else:
             self.problem.minimize(total(signed))
+
+    def _over_rows(self, term: ca.SX) -> ca.SX:
+        """A regression counts even a shared term once for each data row."""
+        return ca.sum1(term) * (self._rows // term.numel())
 
     def _equation(self, text: str, name: str) -> None:
         pieces = re.split(r"(<=|>=|==|<|>|=)", text)
@@ -196,6 +199,8 @@ class _Reader:
         x, y = ([parse(n, self._symbols) for port, n in ports if port == p] for p in "xy")
         if kind in _FORMULAS:
             self.problem.subject_to(y[0] == _FORMULAS[kind](x), name)
+        elif kind == "vsum":
+            self.problem.subject_to(y[0] == self._over_rows(*x), name)
         elif kind in ("axb", "qobj") and self._rows == 1:
             self._matrix_object(Path(self._model._path, name), kind, ca.vertcat(*x))
         else:

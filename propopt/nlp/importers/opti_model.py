@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import Any
 
 import casadi as ca
@@ -72,8 +73,12 @@ def _expanded(function: ca.Function) -> ca.Function:
     try:
         return function.expand()
     except RuntimeError as error:
+        # CasADi names the operation's C++ class, perhaps as the compiler has mangled it.
+        named = re.search(r"not defined for (?:class )?(?:N6casadi\d+(\w+)E|(\S+))", str(error))
+        operation = named[1] or named[2] if named else _reason(error)
         raise InputError(
-            f"It cannot be written as scalar algebra ({_reason(error)}). Restate that operation."
+            f'CasADi has no scalar form of its operation "{operation}" on MX. Put that step in a '
+            "casadi.Function of SX symbols, and call the function."
         ) from None
 
 

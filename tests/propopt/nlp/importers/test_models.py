@@ -272,6 +272,7 @@ def test_opti_refusals_are_by_name():
         (lambda opti, x: x * opti.parameter(), '_p_1" has no finite value'),
         (lambda opti, x: flight(x0=x)["xf"], '"flight"'),
         (lambda opti, x: simulator(x), '"deck"'),
+        (lambda opti, x: ca.logsumexp(ca.vertcat(x, x**2)), '"LogSumExp" on MX'),
     ]:
         opti = ca.Opti()
         opti.minimize(cost(opti, opti.variable()))
@@ -317,7 +318,7 @@ def regression(m):
     a.STATUS = b.STATUS = 1
     m.Equation(y == a * m.exp(b * x))
     m.Minimize((y - measured) ** 2)
-    m.Minimize(0.1 * a**2)
+    m.Minimize(0.1 * a**2 + (m.vsum(y) - 20) ** 2)
 
 
 @pytest.mark.parametrize("model", [quantities, objects, names_with_a_meaning, regression])

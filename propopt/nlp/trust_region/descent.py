@@ -158,10 +158,9 @@ class Descent:
         if self._proven and (step.penalty or step.promise > 3 * step.tolerance):
             self._proven = False
             return "again"
-        if not (
-            self._proven
-            or (step.is_negligible() and (holds or step.penalty or step.lengths.max() < _CLOSE))
-        ):
+        violation = view.violations(view.iterate.g).max(initial=0.0)
+        close = holds or step.penalty or step.lengths.max() < _CLOSE or violation < _CLOSE**2
+        if not (self._proven or (close and step.is_negligible())):
             return "step"
         radius = proof.proving_radius(step)
         if not self._proven:

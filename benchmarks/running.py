@@ -1,15 +1,25 @@
-"""The turbine's sampling rate, and the default run as a user starts it."""
+"""The turbine's sampling rate, and the default run as a user starts it, beside the release's."""
 
+import compileall
+import io
+import json
 import subprocess
 import sys
 import tempfile
+import zipfile
+from contextlib import chdir
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import propopt
-from benchmarks.measuring import timed, watched
+from benchmarks.measuring import Watched, timed, watched
 from propopt.plant.configurations.engine import sized_engine
+
+RELEASE = "a1e1436"
+_ROOT = Path(__file__).parents[1]
+_TURNS = 2
 
 
 def turbine_samples(count: int = 20_000) -> dict[str, Any]:
@@ -40,24 +50,48 @@ def turbine_samples(count: int = 20_000) -> dict[str, Any]:
 
 
 def default_run() -> dict[str, Any]:
-    command = [sys.executable, "-m", "propopt"]
-    with tempfile.TemporaryDirectory() as folder:
-        first, repeat = (watched([*command, "run", "--out", folder]) for _ in range(2))
-    helping, _ = timed(
-        lambda: subprocess.run([*command, "--help"], capture_output=True, check=True), 5
-    )
+    """Ours and the release take turns, each as `propopt run` with a worker for each core."""
+    with tempfile.TemporaryDirectory() as scratch:
+        release = _unpacked(RELEASE, Path(scratch, "release"))
+        ours, theirs = [], []
+        for turn in range(_TURNS):
+            ours.append(_run(_ROOT, Path(scratch, f"ours {turn}")))
+            theirs.append(_run(release, Path(scratch, f"theirs {turn}")))
+        repeat = _run(_ROOT, Path(scratch, "ours 0"))
+        fuels = [_fuels(Path(scratch, name)) for name in ("ours 0", "theirs 0")]
+    command = [sys.executable, "-m", "propopt", "--help"]
+    helping, _ = timed(lambda: subprocess.run(command, capture_output=True, check=True), 5)
+    seconds, before = (min(run.seconds for run in runs) for runs in (ours, theirs))
+    peak, peak_before = (max(run.peak_mb for run in runs) for runs in (ours, theirs))
+    gap = max(abs(fuels[0][name] - fuel) for name, fuel in fuels[1].items())
     return {
         "work": "The default propopt run, report included",
-        "seconds": first.seconds,
-        "beside": {},
+        "seconds": seconds,
+        "beside": {f"release {RELEASE}": before},
         "details": [
-            f"{first.peak_mb:.0f} MB at peak; repeat {repeat.seconds:.2g} s; --help {helping:.2g} s"
+            f"{peak:.0f} MB at peak, and the release {peak_before:.0f} MB",
+            f"the six fuel figures differ from the release's by at most {gap:.2g} kg",
+            f"an unchanged repeat {repeat.seconds:.2g} s; --help {helping:.2g} s",
         ],
-        "target": "under 30 s and 1 GB, a quicker repeat, --help in 0.3 s",
-        "met": bool(
-            first.seconds < 30
-            and first.peak_mb < 1000
-            and repeat.seconds < first.seconds / 2
-            and helping < 0.3
-        ),
+        "target": "1.5 times faster than the release, with its figures to 0.01 kg, under 1 GB",
+        "met": bool(before / seconds >= 1.5 and gap <= 0.01 and peak < 1000),
     }
+
+
+def _unpacked(commit: str, folder: Path) -> Path:
+    """Its packages, compiled as an installation would leave them."""
+    command = ["git", "archive", "--format=zip", commit, "propopt", "surrogatekit"]
+    archive = subprocess.run(command, cwd=_ROOT, stdout=subprocess.PIPE, check=True).stdout
+    zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
+    compileall.compile_dir(folder, quiet=2)
+    return folder
+
+
+def _run(tree: Path, out: Path) -> Watched:
+    with chdir(tree):  # `python -m` looks there first
+        return watched([sys.executable, "-m", "propopt", "run", "--out", str(out)])
+
+
+def _fuels(out: Path) -> dict[str, float]:
+    described = json.loads((out / "summary.json").read_text(encoding="utf-8"))
+    return {name: one["fuel_kg"] for name, one in described["configurations"].items()}

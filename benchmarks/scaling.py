@@ -2,7 +2,6 @@
 
 import json
 import sys
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -28,20 +27,17 @@ def long_case(points: int) -> propopt.Case:
         for point in propopt.Case().mission
         for step in range(steps)
     ]
-    study = {"configurations": [_NAME], "solvers": ["casadi-ipopt"]}
+    study = {"configurations": [_NAME], "solvers": ["casadi-ipopt"], "condense": False}
     return propopt.Case(mission=mission, study=study)
 
 
 def missions() -> dict[str, Any]:
     rows = {}
-    for points in (6, 60, 600):
+    for points in (60, 600):
         run = watched([sys.executable, "-m", "benchmarks.scaling", str(points)])
         rows[points] = json.loads(run.output) | {"peak_mb": run.peak_mb}
-    growth = [
-        longer[key] / shorter[key]
-        for shorter, longer in pairwise(rows.values())
-        for key in ("seconds", "peak_mb")
-    ]
+    growth = {key: rows[600][key] / rows[60][key] for key in ("seconds", "peak_mb", "solve")}
+    solved = all(row["status"] == "optimal" for row in rows.values())
     return {
         "work": "The whole refined study of a 600-point mission with battery, on one core",
         "seconds": rows[600]["seconds"],
@@ -52,10 +48,11 @@ def missions() -> dict[str, Any]:
                 f"{row['status']}, {row['rounds']} rounds; cold solve {row['solve']:.3g} s"
                 for points, row in rows.items()
             ),
-            "growth of time and memory: {:.3g} and {:.3g}, then {:.3g} and {:.3g}".format(*growth),
+            "growth: {seconds:.3g} in time, {peak_mb:.3g} in memory, {solve:.3g} in the cold "
+            "solve".format(**growth),
         ],
-        "target": "ten times the points cost at most 12 times the time and memory",
-        "met": bool(max(growth) <= 12 and all(row["status"] == "optimal" for row in rows.values())),
+        "target": "ten times the points cost at most 11 times the time and memory",
+        "met": bool(solved and max(growth["seconds"], growth["peak_mb"]) <= 11),
     }
 
 

@@ -1,6 +1,7 @@
 """Rows of statistics among the runs: totals, means, extremes and spreads."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Container, Iterable, Sequence
 from functools import partial
 from typing import Any
@@ -78,7 +79,7 @@ def without_statistics(
     check = _Arithmetic(cells, [index for index in numeric if index or place != 1])
     is_run = np.ones(count, bool)
     is_run[[row for run in runs for row in run]] = False
-    dropped, begin = [], 0
+    dropped, begin, uses = [], 0, Counter(labels[row] for run in runs for row in run)
     for run in runs[-1:] if only_last or len(runs) > _MOST_RUNS_CHECKED else runs:
         is_last, own = run[-1] == count - 1, [kinds[labels[row]] for row in run]
         # A run under the header sums up what follows; another, its own block or all so far.
@@ -92,7 +93,7 @@ def without_statistics(
             for scope in scopes
         )
         # Alone among the runs, "SD" or "Max" is a name that fits by chance.
-        is_stray = len(runs) == len(run) == 1 and run[0] and not is_last
+        is_stray = len(run) == uses[labels[run[0]]] == 1 and run[0] and not is_last
         adds_up &= not is_stray or own[0] in ("sum", "mean")
         stands_for_a_number = cells.row(run[0]).index(labels[run[0]]) in numeric
         if adds_up or stands_for_a_number:

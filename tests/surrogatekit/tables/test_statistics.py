@@ -60,7 +60,7 @@ def test_statistics_are_not_runs(read, content):
         RUNS + "Range,950,8\n",
         RUNS + "R4,930,8\n",
         "run,T,P\nR1,900,6\nR2,920,7\nR3,940,8\ncentre,920,7\n",
-        "site,T,P\nad,400,50\nae,380,60\naf,400,50\nsd,400,50\nse,230,60\n",
+        "site,T,P\nci,400,50\nad,400,50\nae,380,60\naf,400,50\nsd,400,50\nse,230,60\n",
         BARE + "930,8\n",
         "T,phase,P\n900,TO,6\n,Max,7\n950,CR,8\n",
         "T,phase\n0,climb\n60,cruise\n90,Average\n",

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from propopt import nlp
-from propopt.methods.method import IPOPT, Algebraic
+from propopt.methods.method import IPOPT, ROUGHLY, Algebraic
 from propopt.methods.optimum import Solution
 from propopt.methods.workspace import Workspace
 from propopt.physics.balances import Array, Values, for_each_row
@@ -43,7 +43,7 @@ class Direct(Algebraic):
         }
         self.key = physics, tuple(self._sizes.values())
         if coarse:
-            self.group = 1
+            self.group, self.from_afar = 1, ROUGHLY
 
     def components(self, problem: nlp.Problem, known: Values) -> Values:
         y: dict[str, Scalar] = {}

@@ -24,6 +24,8 @@ POINTS_A_PROBLEM = 8
 _FROM_AFAR: dict[str, Any] = {"max_iter": 400}
 # IPOPT would otherwise begin by leaving a start that sits on its bounds.
 _NEARBY = _FROM_AFAR | {"mu_init": 1e-5, "bound_push": 1e-5, "bound_frac": 1e-5}
+# For what only suggests a start. It takes a third fewer iterations.
+ROUGHLY = _FROM_AFAR | {"mu_strategy": "adaptive", "tol": 1e-7}
 
 
 class Unsuited(Exception):
@@ -124,6 +126,8 @@ class Method(ABC):
 class Algebraic(Method):
     """A method whose problem is all equations."""
 
+    from_afar = _FROM_AFAR  # IPOPT's options
+
     @abstractmethod
     def parameters(self, flight: Flight) -> Array:
         """Those that `components` declared, a row for each point."""
@@ -165,7 +169,7 @@ class Algebraic(Method):
             follows &= len(flight) == len(flight.plant.case.mission)
             if follows and near and (result := mission.tracker.follow()):
                 return result
-            options = _NEARBY if near else _FROM_AFAR
+            options = _NEARBY if near else self.from_afar
             result = nlp.solve(
                 problem, options=options, time_limit=None, isolate=False, verify=verify
             )

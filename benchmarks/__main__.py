@@ -20,6 +20,8 @@ BENCHMARKS = {
     "convex-fit": "fitting:convex_fit",
     "free-fit": "fitting:free_fit",
     "prediction": "fitting:prediction",
+    "families": "families:accuracy",
+    "best-speed": "families:speed",
     "read-csv": "reading:clean_csv",
     "simulator-calls": "simulators:calls",
     "whole-flight": "histories:whole_flight",

@@ -149,8 +149,9 @@ def _scipy(x: np.ndarray, y: np.ndarray) -> Predict:
 
 
 def _kriging(x: np.ndarray, y: np.ndarray) -> Predict:
-    """The default of ten starts takes six times as long."""
-    return _smt("KRG", x, y, corr="matern52", n_start=1, theta0=[0.1], nugget=1e-10)
+    """Its quickest settings: the fewest starts, and no gradients, which are dear on many rows."""
+    options = {"corr": "matern52", "theta0": [0.1], "nugget": 1e-10}
+    return _smt("KRG", x, y, n_start=1, hyper_opt="Cobyla", **options)
 
 
 def _radial(x: np.ndarray, y: np.ndarray) -> Predict:

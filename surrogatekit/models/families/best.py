@@ -29,7 +29,12 @@ def compete(trial: Trial, logs: tuple[bool, ...]) -> list[Entry]:
         for of_output in sorted({logs[-1], found[-1], can_log})
         for entry in rbf.compete(trial, (*found[:-1], of_output))
     ]
-    return [*entries, *radial, *kriging.compete(trial, least_error(radial).recipe.logs)]
+    leader = least_error(radial)
+    kriged = kriging.compete(trial, leader.recipe.logs)
+    if leader.recipe.logs != logs and least_error(kriged).error < leader.error:
+        # Kriging is dear, so it borrows the logarithms, and tries without only when it leads.
+        kriged += kriging.compete(trial, logs)
+    return [*entries, *radial, *kriged]
 
 
 def handicap(trial: Trial, recipe: Recipe) -> float:

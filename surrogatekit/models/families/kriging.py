@@ -15,6 +15,7 @@ from surrogatekit.models.families.trial import EXACT, Entry, Recipe, Trial, leas
 
 _TRAINING_ROWS = 400
 _SMT_KERNELS = {"matern": "matern52", "gaussian": "squar_exp"}
+_SHORTER = 1.7
 _FIRST_THETA = 0.3
 _FIRST_NOISES = (1e-8, 1e-6, 1e-4, 1e-2, 1.0)
 _NOISE_BOUNDS = (1e-11, 1e2)
@@ -24,7 +25,11 @@ def compete(trial: Trial, logs: tuple[bool, ...]) -> list[Entry]:
     entries: list[Entry] = []
     for kernel in _SMT_KERNELS:
         recipe = trained(trial.at_most(_TRAINING_ROWS), Recipe("kriging", logs, 0, kernel))
-        entries += trial.judge_smoothings(recipe, recipe.smoothing * np.array([0.1, 1, 10]))
+        own = list(trial.judge_smoothings(recipe, recipe.smoothing * np.array([0.1, 1, 10])))
+        if own[0].recipe.smoothing > recipe.smoothing:
+            # Rounding forced more smoothing than the rows want. Shorter scales need less.
+            own.append(trial.judge(replace(recipe, stretch=_SHORTER * recipe.stretch)))
+        entries += own
     return entries
 
 

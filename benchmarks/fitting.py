@@ -53,7 +53,7 @@ def convex_fit(inputs: int = 20, rows: int = 20_000) -> dict[str, Any]:
         "work": f"Convex fit, {inputs} inputs, {rows:,} rows",
         "seconds": seconds,
         "beside": {"CVXPY with Clarabel, after QR": baseline},
-        "details": [f"without our five cross-validating refits: {alone:.3g} s"],
+        "details": [f"without our cross-validating refits: {alone:.3g} s"],
         "target": "4 times faster",
         "met": baseline >= 4 * seconds and gap <= 1e-6,
         "answers_agree": gap,

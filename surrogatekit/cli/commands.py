@@ -80,7 +80,7 @@ def sample(
         space,
         points,
         where=None if where is None else load_function(where),
-        extend=None if extend is None else read_table(extend),
+        extend=None if extend is None else _model_or_table(extend),
         model=None if model is None else _load_model(model),
         **options,
     )
@@ -217,10 +217,7 @@ def archive(table: Path, read: Reader, out: Path, credit: dict[str, str]) -> int
 
 
 def info(file: Path, read: Reader) -> int:
-    is_ours = False
-    if existing_file(file).suffix == ".nc" or store.is_netcdf(file):
-        with store.open_netcdf(file) as opened:
-            is_ours = store.CHECKSUM in opened.ncattrs()
+    is_ours = _is_ours(file)
     content = load(file) if is_ours else read(file)
     if isinstance(content, Model):
         notes = [summary.describe_attributes({"Note": note}, None) for note in content.notes]
@@ -249,6 +246,18 @@ def export(model: Path, out: Path) -> int:
     _load_model(model).export(out)
     print(f"Wrote {out}")
     return 0
+
+
+def _is_ours(file: Path) -> bool:
+    if existing_file(file).suffix != ".nc" and not store.is_netcdf(file):
+        return False
+    with store.open_netcdf(file) as opened:
+        return store.CHECKSUM in opened.ncattrs()
+
+
+def _model_or_table(file: Path) -> Model | xr.Dataset:
+    content = load(file) if _is_ours(file) else None
+    return content if isinstance(content, Model) else read_table(file)
 
 
 def _load_model(path: Path) -> Model:

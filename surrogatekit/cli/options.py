@@ -65,7 +65,10 @@ def sample(
     where: Annotated[
         str | None, Option(metavar="FILE.py:FUNCTION", help="True where points are allowed.")
     ] = None,
-    extend: Annotated[Path | None, Option(help="An earlier plan to keep and add to.")] = None,
+    extend: Annotated[
+        Path | None,
+        Option(help="An earlier plan to keep and add to; or a model, for new points alone."),
+    ] = None,
     model: Annotated[
         Path | None, Option(help="Put the new points where this model is least sure.")
     ] = None,

@@ -15,7 +15,6 @@ from surrogatekit.common.threads import one_thread
 from surrogatekit.export import symbols
 from surrogatekit.models import model_file
 from surrogatekit.models.metrics import as_metrics_dataset
-from surrogatekit.models.quadratic import blocks, terms
 from surrogatekit.storage import store
 
 if TYPE_CHECKING:
@@ -134,7 +133,7 @@ class Model:
             return symbols.expressions(self._fitted.each, values)
         arrays = np.broadcast_arrays(*values)
         shape = arrays[0].shape
-        y = self._fitted.at(np.array(arrays, dtype=float).reshape(len(arrays), -1))
+        y = self._fitted.at([array.reshape(-1) for array in arrays])
         shaped = y.reshape(len(y), *shape) if shape else y[:, 0].tolist()
         return dict(zip(self.outputs, shaped, strict=True))
 
@@ -145,16 +144,9 @@ class Model:
         """
         columns = take_columns(table, self.inputs)
         x = columns.numbers(self.inputs, self.units)
-        fitted = self._fitted
-        y, outside = np.empty((len(self.outputs), columns.rows)), np.empty(columns.rows, bool)
+        fitted, outside = self._fitted, np.empty(columns.rows, bool)
         with one_thread(), np.errstate(invalid="ignore", over="ignore"):
-            for block in blocks(x):
-                points = np.array([column[block] for column in x])
-                features = terms(fitted.inputs.scaled(points))
-                for surface, places in zip(fitted.surfaces, fitted.places, strict=True):
-                    shared = (surface.inputs.log == fitted.inputs.log).all()
-                    y[places, block] = surface.at_terms(features) if shared else surface.at(points)
-                outside[block] = fitted.region.outside(points, features)
+            y = fitted.at(x, outside)
             advise(self._cautions(columns, x, y, outside))
         variables = {
             name: (columns.dims, values.reshape(columns.shape), {"units": unit} if unit else {})

@@ -10,7 +10,7 @@ import xarray as xr
 
 from surrogatekit.common.errors import InputError
 from surrogatekit.models.families.kernels import KERNELS, Basis
-from surrogatekit.models.quadratic import term_count
+from surrogatekit.models.quadratic import blocks, term_count, terms
 from surrogatekit.models.region import Region
 from surrogatekit.models.surface import Surface, Variables
 from surrogatekit.storage.attribution import ACDD_NAMES
@@ -98,10 +98,20 @@ class Fitted:
         )
         return 1 if all(plain) else 2
 
-    def at(self, x: np.ndarray) -> np.ndarray:
-        y = np.empty((len(self.names), x.shape[1]))
-        for surface, places in zip(self.surfaces, self.places, strict=True):
-            y[places] = surface.at(x)
+    def at(self, x: np.ndarray | list[np.ndarray], outside: np.ndarray | None = None) -> np.ndarray:
+        """The outputs at these inputs. `outside` is filled with whether each point is extrapolated.
+
+        Both come from the same terms, formed a block at a time.
+        """
+        y = np.empty((len(self.names), len(x[0])))
+        for block in blocks(x):
+            points = np.array([column[block] for column in x], dtype=float)
+            features = terms(self.inputs.scaled(points))
+            for surface, places in zip(self.surfaces, self.places, strict=True):
+                shared = (surface.inputs.log == self.inputs.log).all()
+                y[places, block] = surface.at_terms(features) if shared else surface.at(points)
+            if outside is not None:
+                outside[block] = self.region.outside(points, features)
         return y
 
 

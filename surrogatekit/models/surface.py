@@ -58,7 +58,8 @@ class Variables:
         return scaled
 
     def physical(self, scaled: np.ndarray) -> np.ndarray:
-        values = scaled * self.scale[:, None] + self.center[:, None]
+        values = scaled * self.scale[:, None]
+        values += self.center[:, None]
         if self.log.any():
             with np.errstate(over="ignore"):
                 values[self.log] = np.exp(values[self.log])

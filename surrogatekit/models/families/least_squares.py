@@ -82,6 +82,8 @@ class Compressed:
     @classmethod
     def merge(cls, parts: Sequence["Compressed"]) -> "Compressed":
         """The problem with the rows of all the parts."""
+        if len(parts) == 1:
+            return parts[0]
         count = len(parts[0].factor)
         grams = [part.gram for part in parts if part.gram is not None]
         if len(grams) == len(parts):  # Their sum is no worse conditioned than the worst of them.

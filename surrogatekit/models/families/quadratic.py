@@ -17,6 +17,8 @@ SIGNS = {"free": 0, "convex": 1, "concave": -1}
 # Relative duality gaps. A fold's refit only has to give an error to a few digits, and what the
 # gap leaves averages out over the rows.
 _GAP, _FOLD_GAP = 1e-15, 1e-8
+# Rows for each coefficient. With plenty, a fit to half of them errs by 1 % more than one to all.
+_ENOUGH, _PLENTY = 2.5, 50
 
 
 def fit(training: Training, signs: np.ndarray, *, cross_validate: bool, strict: bool) -> Outcome:
@@ -50,9 +52,10 @@ def fit(training: Training, signs: np.ndarray, *, cross_validate: bool, strict: 
 
 
 def _folds(rows: linear.Rows) -> list[np.ndarray]:
-    """Five random folds, or more where the refits would otherwise be short of rows."""
+    """Random folds: as few as leave a refit nearly as good as the whole fit."""
     distinct = rows.groups.max() + 1
-    count = 5 if 0.8 * distinct >= 2 * term_count(len(rows.z)) else 20
+    rows_a_term = distinct / term_count(len(rows.z))
+    count = 2 if rows_a_term >= _PLENTY else 5 if rows_a_term >= _ENOUGH else 20
     return dealt(rows.groups, count) if distinct > 1 else []
 
 

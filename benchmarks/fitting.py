@@ -48,7 +48,7 @@ def convex_fit(inputs: int = 20, rows: int = 20_000) -> dict[str, Any]:
         9, lambda: _fit(table, "convex"), with_cvxpy, fit_alone
     )
     ours = float(((_predict(model, x) - y) ** 2).sum())
-    gap = abs(ours - objective) / objective
+    gap = float(abs(ours - objective) / objective)
     return {
         "work": f"Convex fit, {inputs} inputs, {rows:,} rows",
         "seconds": seconds,

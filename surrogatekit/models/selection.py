@@ -124,7 +124,7 @@ def _with_checks(
         others = trial.only(np.setdiff1d(np.arange(trial.rows), check))
         predicted = np.append(predicted, others.fit(plainer).at(trial.x[:, check]))
     points = np.concatenate([folds.rows, *checks])
-    along, squares = folds.along[: len(points)], (predicted - trial.y[points]) ** 2
+    along, squares = folds.along[: len(points)], ((predicted - trial.y[points]) / trial.span) ** 2
     if checks and along[0] < 0 and squares[count:].mean() > squares[:count].mean():
         # The many easy rows must not dilute the few levels.
         return points[count:], predicted[count:], along[count:], len(checks)

@@ -16,6 +16,7 @@ from propopt.nlp.verification.verdict import Verdict
 
 FAR = 1e-3  # A violation above this is no matter of the solver's tolerance.
 _NEARLY = 1e-2  # Nor is a residual of stationarity above this.
+_CLOSE = 1e-3  # The share of each length that a magnified attempt sees as one.
 _FINE = 1e-9  # Solvers go no further than this, unless the constraints are magnified.
 
 
@@ -44,7 +45,7 @@ def restarts(
     """
     instance, unscaled = first.instance, _as_written(first)
     stuck = not has_moved(first, verdict) or singularity(instance, verdict.point.x, ledger)
-    if unscaled and not stuck and not (verdict.violation <= FAR and verdict.stationarity < _NEARLY):
+    if unscaled and not stuck and not _is_nearly_there(verdict):
         verdict, unscaled = min(verdict, (yield unscaled), key=rank), None
     if verdict.violation <= FAR or stuck:
         verdict = yield from _onwards(instance, verdict, ledger)
@@ -74,13 +75,30 @@ def _as_written(first: Attempt) -> Attempt | None:
 def _onwards(
     instance: Instance, verdict: Verdict, ledger: Ledger
 ) -> Generator[Attempt, Verdict, Verdict]:
-    for _ in range(4):
+    closer = False
+    for _ in range(5):
         if not np.isfinite(verdict.point.x).all() or instance.is_astray(verdict.point.x):
             break
-        before, verdict = verdict, (yield _from_refused(instance, verdict, ledger))
+        attempt = _from_refused(instance, verdict, ledger)
+        before, verdict = verdict, (yield _magnified(attempt) if closer else attempt)
         if not _is_progress(before, verdict):
-            return min(before, verdict, key=rank)
+            verdict = min(before, verdict, key=rank)
+            if closer or not _is_nearly_there(verdict):
+                break
+            closer = True
     return verdict
+
+
+def _is_nearly_there(verdict: Verdict) -> bool:
+    return verdict.violation <= FAR and verdict.stationarity < _NEARLY
+
+
+def _magnified(attempt: Attempt) -> Attempt:
+    """A solver's first steps and its barrier are of order one, and lead far from a good start.
+    On much shorter lengths it stays close, and its tolerances are that much finer."""
+    unknown = np.full(attempt.instance.graph.rows, np.nan)
+    instance = replace(attempt.instance, g_scale=unknown, f_scale=np.nan)
+    return Attempt(instance, attempt.start, _CLOSE * attempt.lengths, note=attempt.note)
 
 
 def _from_refused(instance: Instance, verdict: Verdict, ledger: Ledger) -> Attempt:

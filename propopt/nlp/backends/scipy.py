@@ -7,7 +7,7 @@ import io
 import time
 import warnings
 from collections.abc import Callable
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from surrogatekit.common.errors import InputError
 # SLSQP's time grows as the cube of this: seconds at 500 variables, minutes beyond 1000.
 DENSE_VARIABLES, DENSE_CONSTRAINTS = 1000, 4000
 _PATIENCE = 80  # Iterations of trust-constr on one barrier parameter; it needs about ten.
+_SMALL = 120  # Variables, rows and bounds up to which trust-constr is twice as fast when dense.
 _CONTRADICTORY = 2  # A status of linprog.
 _UNDEFINED = 1e20  # In place of NaN, so that the step is rejected and shortened.
 
@@ -46,9 +47,7 @@ class _Scipy(Backend):
         from scipy.optimize import OptimizeWarning, minimize
 
         arguments = self._arguments(model, options)
-        # Threads only slow SLSQP's small products down; trust-constr starts none.
-        dense = arguments["method"] == "SLSQP"
-        one_thread = partial(_thread_pools().limit, limits=1) if dense else contextlib.nullcontext
+        pools = _thread_pools()
 
         def run() -> Answer:
             began, latest, steps = time.perf_counter(), model.start, 0
@@ -68,7 +67,7 @@ class _Scipy(Backend):
 
             log = io.StringIO()
             with (
-                one_thread(),
+                pools.limit(limits=1),  # Threads only slow these small products down.
                 warnings.catch_warnings(record=True) as caught,
                 contextlib.redirect_stdout(log),
             ):
@@ -178,24 +177,29 @@ class TrustConstr(_Scipy):
 
         rows = model._rows.size
         none = np.zeros(rows)
+        bounds = np.count_nonzero(np.isfinite([model.lower, model.upper]))
+        dense = model.start.size + rows + bounds <= _SMALL
+
+        def stored(matrix: Any) -> Any:
+            return matrix.toarray() if dense else matrix
+
         limits = NonlinearConstraint(
             lambda z: _defined(model.constraints(z)),
             np.where(np.arange(rows) < model.equalities, 0.0, -np.inf),
             0.0,
-            jac=model.jacobian,
-            hess=lambda z, multipliers: model.hessian(z, 0.0, multipliers),
+            jac=lambda z: stored(model.jacobian(z)),
+            hess=lambda z, multipliers: stored(model.hessian(z, 0.0, multipliers)),
         )
         (
             model.jacobian(model.start),
             model.gradient(model.start),
             model.hessian(model.start, 1, none),
         )
-        bounded = np.isfinite([model.lower, model.upper]).any()
         return {
             "method": "trust-constr",
-            "hess": lambda z: model.hessian(z, 1.0, none),
+            "hess": lambda z: stored(model.hessian(z, 1.0, none)),
             # Not keep_feasible, which sticks to the first bound that it meets.
-            "bounds": Bounds(model.lower, model.upper) if bounded else None,
+            "bounds": Bounds(model.lower, model.upper) if bounds else None,
             "constraints": [limits] if rows else [],
             "callback": None if "gtol" in options else _Watch(model._impatient),
             # Its own gradient test passes with the barrier still on.
@@ -204,6 +208,7 @@ class TrustConstr(_Scipy):
                 "xtol": 1e-12,
                 "barrier_tol": 1e-11,
                 "maxiter": 500,
+                "sparse_jacobian": not dense,
                 **options,
             },
         }

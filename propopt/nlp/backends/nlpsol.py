@@ -34,7 +34,7 @@ def uno(model: Model, options: Options, time_limit: float) -> Answer:
 def fatrop(model: Model, options: Options, time_limit: float) -> Answer:
     """Without the stages of a control problem it is dense. It has no clock of its own."""
     _require_small(model)
-    ours = {"tolerance": 1e-9, "max_iter": _ITERATIONS}
+    ours = {"tol": 1e-9, "max_iter": _ITERATIONS}
     return _solve("fatrop", model, {"fatrop": {**ours, **options}})
 
 

@@ -6,17 +6,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from propopt.nlp.problem.kernel import Floats
+from propopt.nlp.problem.kernel import Floats, Mask
 from propopt.nlp.trust_region.probing import Failed
 from propopt.nlp.trust_region.stepping import Step
 from propopt.nlp.trust_region.view import Iterate
 
+_TIMID = 1.5  # A model with twice the true curvature gains this many times its promise.
+
 
 def gains(step: Step, trial: Iterate) -> bool:
     """Eason and Biegler's f-type step: it delivers a share of what it promised."""
-    iterate, least = step.view.iterate, step.view.settings.least_gain
-    gained = step.merit(iterate.f, iterate.g) - _value(step, trial)
-    return step.promise > 0 and gained >= least * step.promise - step.noise
+    least = step.view.settings.least_gain * step.promise - step.noise
+    return step.promise > 0 and _gained(step, trial) >= least
 
 
 def is_acceptable(step: Step, trial: Iterate, filter_: Sequence[Iterate]) -> bool:
@@ -56,10 +57,20 @@ def next_radius(step: Step, trial: Iterate | Failed, accepted: bool, radius: Flo
         return np.where(poor | (blame >= blame.max() / 2), smaller, radius)
     good = (blame < settings.good_model) & (lengths > 0.9 * radius)
     # Room is given for gains that were real, or a flat valley would be roamed for ever.
-    iterate = step.view.iterate
-    good &= step.merit(iterate.f, iterate.g) - _value(step, trial) > step.promise / 4
+    good &= _gained(step, trial) > step.promise / 4
     larger = np.minimum(2 * radius, settings.largest_radius)
     return np.where(poor, smaller, np.where(good, larger, radius))
+
+
+def note_letdowns(step: Step, trial: Iterate, accepted: bool, poor: Mask) -> None:
+    """The runs that a poor model has to meet from now on, until that makes it too cautious."""
+    timid = _gained(step, trial) > _TIMID * step.promise + step.noise and step.promise > 0
+    left = step.view.iterate if accepted else trial
+    for use, run, failed in zip(step.view.layout.uses, left.runs.tolist(), poor, strict=True):
+        if timid:
+            use.letdowns.clear()
+        elif failed:
+            use.letdowns.append(run)
 
 
 def model_errors(step: Step, trial: Iterate) -> Floats:
@@ -80,6 +91,10 @@ def _blame(step: Step, trial: Iterate) -> Floats:
     lost = np.add.reduceat(step.worth * errors, firsts) / shares
     astray = np.maximum.reduceat(np.abs(errors) * view.influence, firsts)
     return np.maximum(lost, astray / (step.lengths / 2 + 10 * view.settings.feasibility))
+
+
+def _gained(step: Step, trial: Iterate) -> float:
+    return step.merit(step.view.iterate.f, step.view.iterate.g) - _value(step, trial)
 
 
 def _value(step: Step, trial: Iterate) -> float:

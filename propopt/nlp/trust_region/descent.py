@@ -87,6 +87,8 @@ class Descent:
             view = self._survey()
             while layout.widen(view.iterate.x, view.hidden):
                 view = self._survey()
+            if prober.leave_plateaus(view):
+                view = self._survey()
             if self._measures_noise(view):
                 view = self._survey()
             closing = prober.runs.left <= _CLOSING_ROUNDS * len(layout.uses)
@@ -106,14 +108,15 @@ class Descent:
                     continue
                 return verdict
             self._take(self._latest)
+            cramped = layout.narrow(self.iterate.x, self._radius)
+            self._radius[cramped] = prober.settings.first_radius
             if self._radius.max() < prober.settings.shortest_step / 10:
                 return "stalled"
         return "rounds"
 
     def _survey(self) -> View:
-        layout = self.prober.layout
-        frame = frame_of(layout, self.iterate, self._view)
-        view = self._view = survey(layout, self.prober.settings, self.iterate, frame)
+        prober = self.prober
+        view = self._view = survey(prober.layout, prober.settings, self.iterate, self._view)
         if view.holds(view.iterate.g) and (
             not self._best or view.iterate.f <= self._best[0].iterate.f
         ):
@@ -216,9 +219,7 @@ class Descent:
                 self.iterate = trial
         radius = acceptance.next_radius(step, trial, accepted, self._radius)
         if not isinstance(trial, Failed):
-            left = view.iterate if accepted else trial
-            for k in np.flatnonzero(radius < self._radius):
-                view.layout.uses[k].letdowns.append(left.runs[k])
+            acceptance.note_letdowns(step, trial, accepted, radius < self._radius)
         poor = (radius < np.minimum(self._radius, view.settings.doubtful_radius)) & (
             step.lengths > 0
         )

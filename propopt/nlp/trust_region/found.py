@@ -180,6 +180,9 @@ class Account:
             return "feasible", f"Feasible, but {why}."
         if at_edge:
             return "feasible", "The best point up to the edge of a simulator's failures."
+        for k in view.on_plateaus:
+            name = view.layout.uses[k].name
+            return "feasible", f'Feasible, but "{name}" is flat there. Start where it responds.'
         for use in view.layout.uses:
             if use.archive.noise and use.archive.noise[-1].kinked:
                 return "feasible", f'Feasible, but "{use.name}" has a kink or a jump near there.'

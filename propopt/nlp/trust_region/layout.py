@@ -25,6 +25,7 @@ from propopt.nlp.trust_region.archive import Archive
 # A block is differentiated once, however many problems include it.
 _LIFTED: WeakKeyDictionary[Wiring, tuple[Kernel, Kernel]] = WeakKeyDictionary()
 _MOST_STRETCH = 1e5
+_CRAMPED = 0.01  # A smaller radius puts the scales in doubt.
 _LOOSE = 100  # Bounds this many magnitudes apart say nothing of the distances that matter.
 
 
@@ -77,6 +78,7 @@ class Layout:
         self.uses = list(self._uses(archive_of, self._pattern @ movable > 0))
         self.levels = self._levels()
         self._stretch = np.ones(self.data.start.size)
+        self._narrowed = np.zeros(self.data.start.size, dtype=bool)
 
     def refreshed(self) -> Layout:
         """With the problem's present bounds and parameters."""
@@ -125,6 +127,21 @@ class Layout:
         before = self.x_scale(x)
         self._stretch[hidden & (self._stretch < _MOST_STRETCH)] *= 10
         return bool((self.x_scale(x) > before).any())
+
+    def narrow(self, x: Floats, radius: Floats) -> list[int]:
+        """A variable of one sign whose region has shrunk to its own size may act through its
+        logarithm, so that size becomes its scale. Returns the uses that get new scales."""
+        data, changed = self.data, []
+        signed = (x != 0) & data.free & ((data.lower >= 0) | (data.upper <= 0))
+        for k in np.flatnonzero(radius < _CRAMPED).tolist():
+            shares = np.abs(x) / self.x_scale(x).clip(1e-300)
+            small = signed & (radius[k] < shares) & (shares < 2 * _CRAMPED) & ~self._narrowed
+            places = self.feeders(self.uses[k]) if small.any() else np.zeros(0, dtype=np.intp)
+            if (places := places[small[places] & np.isnan(data.x_scale[places])]).size:
+                self._stretch[places] *= shares[places] / 100
+                self._narrowed[places] = True
+                changed.append(k)
+        return changed
 
     def frame(self, x: Floats, y: Floats, y_scale: Floats) -> Frame:
         """An input's range is what it takes on the way to two points inside the bounds."""

@@ -162,6 +162,15 @@ class Prober:
             runs = zip(missing, self.run(wanted), strict=True)
             missing = [one for one, run in runs if not self.layout.uses[one[0]].archive.good[run]]
 
+    def leave_plateaus(self, view: View) -> bool:
+        """Far runs along each input, where none has changed any output. Says if any is new."""
+        wanted, before = [], sum(len(use.archive) for use in self.layout.uses)
+        for k in view.on_plateaus:
+            ways = np.eye(view.models[k].scale.size)
+            wanted += [(k, reach * way) for reach in (0.3, -0.3, 1.0, -1.0) for way in ways]
+        self.run_near(view, wanted)
+        return sum(len(use.archive) for use in self.layout.uses) > before
+
     def most_telling(
         self, view: View, k: int, output: int, way: Floats, least: float, bent: bool = False
     ) -> list[Floats]:

@@ -44,6 +44,7 @@ class View:
     frame: Frame
     models: Sequence[LocalModel]
     walls: Sequence[tuple[Wall, ...]]
+    first_objective: float
 
     @cached_property
     def output_variation(self) -> Floats:
@@ -106,6 +107,11 @@ class View:
         shown = (effects / self.frame.scale) @ feeds * self.frame.x_scale
         return np.asarray((shown > 0) & (shown < _HIDDEN))
 
+    @property
+    def on_plateaus(self) -> list[int]:
+        """The uses whose inputs move, and whose outputs do not."""
+        return [k for k, m in enumerate(self.models) if m.moving.any() and not m.variation.any()]
+
     def violations(self, g: Floats) -> Floats:
         return self.layout.data.excess(g) / self.sizes
 
@@ -149,9 +155,9 @@ def frame_of(layout: Layout, iterate: Iterate, earlier: View | None) -> Frame:
     return layout.frame(iterate.x, iterate.y, np.where(sizes > 0, sizes, 1.0))
 
 
-def survey(layout: Layout, settings: Settings, iterate: Iterate, frame: Frame) -> View:
+def survey(layout: Layout, settings: Settings, iterate: Iterate, earlier: View | None) -> View:
     """Fit every model around the iterate. It makes no call."""
-    models, walls = [], []
+    frame, models, walls = frame_of(layout, iterate, earlier), [], []
     for use, run in zip(layout.uses, iterate.runs.tolist(), strict=True):
         scale = frame.scale[use.inputs][use.moving]
         good, failed = neighbours(use, run, scale)
@@ -169,7 +175,8 @@ def survey(layout: Layout, settings: Settings, iterate: Iterate, frame: Frame) -
     f, g = layout.values(iterate.x, y)
     if np.isfinite(np.append(f, g)).all():
         iterate = replace(iterate, y=y, f=f, g=g)
-    return View(layout, settings, iterate, frame, models, walls)
+    first = iterate.f if earlier is None else earlier.first_objective
+    return View(layout, settings, iterate, frame, models, walls, first)
 
 
 def neighbours(use: Use, run: int, scale: Floats) -> tuple[Indices, Indices]:

@@ -15,7 +15,7 @@ import xarray as xr
 
 from propopt.case.case import Case
 from propopt.methods.fitting.regions import REGIONS, region_of
-from propopt.methods.fitting.surrogates import Fit, site_key
+from propopt.methods.fitting.surrogates import Fit, fit_key
 from propopt.plant.components.base import Component
 from propopt.plant.quantities import INTERFACES
 from propopt.report.case import differences
@@ -174,6 +174,9 @@ def save_study(
         if last is not None and _has_answer(last):
             folder = Folder(out / "failed")
     _write(case, components, study, folder, executor or InlineExecutor(), extra)
+    if folder.path != out and study.next_points:  # those of the earlier answer have been run
+        with Folder(out).staging() as stage:
+            _write_next_points(study, stage)
     return Outcome(study.results, folder.path, tuple(study.reused))
 
 
@@ -213,13 +216,17 @@ def _write(
         for name, text in (extra or {}).items():
             (stage / name).write_text(text, encoding="utf-8")
         write_csv(operating_points(results), stage / "operating_points.csv")
-        for name, plan in study.next_points.items():
-            write_csv(plan, stage / "next_points" / f"{name}.csv")
+        _write_next_points(study, stage)
         grid = _sweep_of(results, folder)
         with ThreadPoolExecutor(1) as meanwhile:  # this process only waits while figures are drawn
             archived = meanwhile.submit(archive.write, case, study.surrogates, stage)
             write_report(results, stage, sweep=grid, executor=executor)
             archived.result()
+
+
+def _write_next_points(study: Study, folder: Path) -> None:
+    for name, plan in study.next_points.items():
+        write_csv(plan, folder / "next_points" / f"{name}.csv")
 
 
 def _is_up_to_date(folder: Folder, last: xr.Dataset, study: Study) -> bool:
@@ -256,7 +263,7 @@ def _say_if_partly_used(case: Case, fits: Mapping[str, Fit], folder: object) -> 
     missing = [
         point.name
         for point in case.mission
-        if any(site_key(r, point, i.name) not in fits for r in regions for i in INTERFACES)
+        if any(fit_key(r, point, i.name) not in fits for r in regions for i in INTERFACES)
     ]
     if missing:
         warnings.warn(

@@ -87,7 +87,8 @@ class Refined(Method):
         start = self.domain(flight).clip(start)
         if self.plant.supplied:  # a component in the wrong units is caught at its first calls
             with suppress(OutOfCalls):
-                self.simulators.outputs(flight, start)
+                for one in self.simulators.components:
+                    self.simulators.run(one, flight, stacked(start, one.interface.inputs))
         calls, self._searches = self.simulators.runs.calls - self._calls_before, []
         found = super().solve(flight, start, elastic=elastic, near=near)
         if not flight.data["share_price"].any():

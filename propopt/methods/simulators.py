@@ -20,6 +20,9 @@ from propopt.plant.components.laws import refuse_gross_misses
 from propopt.plant.flight import Flight
 from propopt.plant.plant import Plant
 
+# Some simulators fail at one input, and converge right beside it.
+_NUDGES = -1e-7, 1e-7, -3e-7, 3e-7, -1e-6, 1e-6
+
 
 class Simulators:
     def __init__(self, plant: Plant, workspace: Workspace) -> None:
@@ -60,10 +63,19 @@ class Simulators:
         return y
 
     def outputs(self, flight: Flight, x: Columns) -> Columns:
-        """Of all components, at each flight point; NaN where a run fails."""
+        """Of all components, at each flight point; NaN where a run fails, and those beside it."""
         y: Columns = {}
         for component in self.components:
-            rows = self.run(component, flight, stacked(x, component.interface.inputs))[0]
+            names = component.interface.inputs
+            rows = self.run(component, flight, stacked(x, names))[0]
+            for nudge in _NUDGES:
+                failed = np.flatnonzero(np.isnan(rows).any(axis=1))
+                if not 0 < failed.size <= self.runs.left:
+                    break
+                beside = flight.clip({name: x[name] * (1 + nudge) for name in names})
+                rows[failed] = self.run(component, flight[failed], stacked(beside, names)[failed])[
+                    0
+                ]
             y |= named(rows, component.interface.outputs)
         return y
 

@@ -17,7 +17,7 @@ import surrogatekit as sk
 from propopt.case.case import Case
 from propopt.case.settings import CONFIGURATIONS
 from propopt.methods.fitting.regions import REGIONS, members_of, region_of
-from propopt.methods.fitting.surrogates import Fit, Surrogates, site_key
+from propopt.methods.fitting.surrogates import Fit, Surrogates, fit_key
 from propopt.methods.method import IPOPT
 from propopt.methods.refined import FEWEST_EVALUATIONS
 from propopt.nlp.backends.registry import chosen
@@ -40,7 +40,7 @@ Progress = Callable[[str, int, int], object]  # what has just ended; steps done;
 class Earlier:
     """What can be taken from earlier runs."""
 
-    fits: dict[str, Fit] = field(default_factory=dict)  # those that the user named, by site
+    fits: dict[str, Fit] = field(default_factory=dict)  # those that the user named, by `fit_key`
     results: xr.Dataset | None = None  # of the last run in the output folder
     last_fits: Callable[[], dict[str, Fit]] = dict  # loads that run's
     journals: Path | None = None
@@ -162,13 +162,13 @@ class _Schedule:
                 old is not None and old.attrs["fits_fingerprint"] == self.fingerprints["fits"] != ""
             )
             known = self._earlier.last_fits() if same else self._earlier.fits
-            sites = {
-                site_key(asked.region, point, component.interface.name)
+            keys = {
+                fit_key(asked.region, point, component.interface.name)
                 for point in case.mission
                 for component in self._components
             }
-            fits = {site: known[site] for site in sites & known.keys()}
-            if fits_are_known := len(fits) == len(sites):
+            fits = {key: known[key] for key in keys & known.keys()}
+            if fits_are_known := len(fits) == len(keys):
                 self._note_reuse(f"surrogates for {label}")
         unchecked = [name for name in _crosschecked(asked) if not self._keeps(name, solvers=True)]
         # A cross-check is of the engine with the hydrogen that it carries, which its answer tells.
@@ -253,7 +253,7 @@ def fingerprints(
     sampling = study.samples_per_term, study.curvature, study.region_margin
     seconds = None if study.answering_solver == IPOPT else study.solver_time_limit
     search = study.seed, study.starts, study.tolerance, study.answering_solver, seconds
-    given = {site: fit.parameters for site, fit in fits.items()}
+    given = {key: fit.parameters for key, fit in fits.items()}
     engines = [component.fingerprint for component in components]
     of_fits = digest(code, plant, sampling, study.seed, study.starts, engines, given)
     found = {

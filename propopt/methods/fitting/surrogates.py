@@ -125,7 +125,7 @@ def common_box(interfaces: Sequence[Interface], boxes: Sequence[Sequence[Box]]) 
     return lower, upper
 
 
-def site_key(region: str, point: FlightPoint, component: str) -> str:
+def fit_key(region: str, point: FlightPoint, component: str) -> str:
     """Equal for the fits that can stand in for one another, whatever the point is called."""
     return digest(region, component, point.model_dump(exclude={"name", "duration"}))
 
@@ -139,7 +139,7 @@ def prepare(
 ) -> Surrogates:
     """The fits of a region, sampled around the `optima`, by default the built-in physics' own.
 
-    Those in `earlier`, by `site_key`, are taken as they are.
+    Those in `earlier`, by `fit_key`, are taken as they are.
     """
     workspace = workspace or Workspace()
     flight, known = Flight.of(plant_of(case, REGIONS[region][0])), dict(earlier or {})
@@ -152,7 +152,7 @@ def prepare(
     fits: list[list[Fit]] = [[] for _ in case.mission]
     for place, point in enumerate(case.mission):
         for component in simulators.components:
-            key = site_key(region, point, component.interface.name)
+            key = fit_key(region, point, component.interface.name)
             if key not in known:
                 box = component.covers(place, box_of(wanted(), place, component.interface))
                 samples = _samples(simulators, component, flight[[place]], box)

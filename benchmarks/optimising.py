@@ -1,9 +1,10 @@
 """The single-fit problem, once and over a grid, beside a parametric CasADi Opti.
 
-Both sides start from the same fits, build their problems, and run on one core.
+Both sides start from the same fits and data, build their problems, and run on one core.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from propopt.studies.family import fits_for
 from propopt.studies.sweeping import sweep_layout
 
 _SAME_ANSWER = 1e-6
+_ROUNDS = 5
 
 
 def four_configurations() -> dict[str, Any]:
@@ -28,21 +30,8 @@ def four_configurations() -> dict[str, Any]:
     with Workspace() as workspace:
         fits = {name: fits_for(case, name, workspace) for name in CONFIGURATIONS}
 
-    def ours() -> list[list[float]]:
-        with Workspace() as workspace:
-            return [_ours([case], name, fits[name], workspace) for name in fits]
-
-    seconds, fuel = timed(ours, 5)
-    theirs, expected = timed(lambda: [_theirs([case], name, fits[name]) for name in fits], 3)
-    gap = float(np.abs(np.divide(fuel, expected) - 1).max())
-    return {
-        "work": "Build, solve and verify the four configurations",
-        "seconds": seconds,
-        "beside": {"Opti, expanded": theirs},
-        "answers_agree": gap,
-        "target": "3 times faster",
-        "met": bool(theirs >= 3 * seconds and gap < _SAME_ANSWER),
-    }
+    tasks = [_task(case, name, fits[name]) for name in fits]
+    return {"work": "Build, solve and verify the four configurations"} | _race(tasks)
 
 
 def sweep() -> dict[str, Any]:
@@ -57,41 +46,56 @@ def sweep() -> dict[str, Any]:
     layout = sweep_layout.grid(case, fields)
     cells = [case.replace(layout.changes(cell)) for cell in layout.path]
 
-    seconds, fuel = timed(lambda: _ours(cells, name, fits, Workspace(follows=True)), 3)
-    theirs, expected = timed(lambda: _theirs(cells, name, fits), 3)
-    unfollowed, solved = timed(lambda: _ours(cells, name, fits, Workspace()))
-    whole, grid = timed(lambda: propopt.sweep(case, fields))
-    swept = [grid["fuel"].values[(0, *cell)] for cell in layout.path]
-    gap = float(np.abs(np.divide([fuel, solved, swept], expected) - 1).max())
+    first = _task(cells[0], name, fits)
+    tasks = [first, *(_task(cell, name, fits)._replace(start=None) for cell in cells[1:])]
+    row = _race(tasks)
+
+    whole = {}
+    for method in ("surrogate", "refined"):
+        run = partial(propopt.sweep, case.replace({"study.method": method}), fields)
+        whole[method], grid = timed(run)
+        row["met"] &= bool((grid["status"] == "optimal").all())
+    details = [
+        f"propopt.sweep, which also replays every cell on the physics: {whole['refined']:.3g} s by "
+        f"default, and {whole['surrogate']:.3g} s on single fits, their sampling included"
+    ]
+    return row | {"work": "Solve and verify a 10 by 10 battery sweep", "details": details}
+
+
+def _race(tasks: Sequence[plain_opti.Task]) -> dict[str, Any]:
+    """The sides take turns, so that a busy spell slows them all. The quicker Opti is the rival."""
+    sides = {
+        "ours": partial(_ours, tasks),
+        "one parametric Opti, expanded": partial(plain_opti.fuels, tasks, compiled=False),
+        "the same through to_function": partial(plain_opti.fuels, tasks, compiled=True),
+    }
+    runs = [[timed(side) for side in sides.values()] for _ in range(_ROUNDS)]
+    seconds, *theirs = np.min([[time for time, _ in run] for run in runs], axis=0).tolist()
+    fuel, *expected = (found for _, found in runs[-1])
+    gap = float(np.abs(np.divide(fuel, expected) - 1).max())
     return {
-        "work": "Solve and verify a 10 by 10 battery sweep",
         "seconds": seconds,
-        "beside": {"one parametric Opti, expanded and warm-started": theirs},
-        "details": [
-            f"with IPOPT and the general check in every cell: {unfollowed:.3g} s",
-            f"propopt.sweep, which also samples, fits, and replays every cell on the physics: "
-            f"{whole:.3g} s",
-        ],
+        "beside": dict(zip(list(sides)[1:], theirs, strict=True)),
         "answers_agree": gap,
         "target": "3 times faster",
-        "met": bool(theirs >= 3 * seconds and gap < _SAME_ANSWER),
+        "met": bool(min(theirs) >= 3 * seconds and gap < _SAME_ANSWER),
     }
 
 
-def _ours(
-    cases: Sequence[propopt.Case], name: str, fits: Surrogates, workspace: Workspace
-) -> list[float]:
-    """NaN for a case whose optimum is not verified."""
-    found, last = [], None
-    for case in cases:
-        flight = Flight.of(plant_of(case, name))
+def _ours(tasks: Sequence[plain_opti.Task]) -> list[float]:
+    """NaN for a task whose optimum is not verified."""
+    found, workspace = [], Workspace(follows=tasks[-1].start is None)
+    for flight, fits, start in tasks:
         method = SingleFit(flight.plant, workspace, fits)
-        last = method.solve(flight, last.x, near=True) if last else method.begin(flight, None)
+        if start is not None:
+            last = method.begin(flight, None)
+        else:
+            last = method.solve(flight, last.x, near=True)
         found.append(float(last.fuel_flow @ flight.durations) if last.optimal.all() else np.nan)
     return found
 
 
-def _theirs(cases: Sequence[propopt.Case], name: str, fits: Surrogates) -> list[float]:
-    first, *others = (Flight.of(plant_of(case, name)) for case in cases)
-    method = SingleFit(first.plant, Workspace(), fits)
-    return plain_opti.fuels([method.domain(first), *others], fits, method.cold_start(first))
+def _task(case: propopt.Case, name: str, fits: Surrogates) -> plain_opti.Task:
+    flight = Flight.of(plant_of(case, name))
+    method = SingleFit(flight.plant, Workspace(), fits)
+    return plain_opti.Task(method.domain(flight), fits, method.cold_start(flight))

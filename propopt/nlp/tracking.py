@@ -113,7 +113,7 @@ class _Band:
         self.width = int(np.abs(rows - columns).max(initial=0))
         self.below = 2 * self.width + rows - columns, columns
         self.above = 2 * self.width + columns - rows, rows
-        self.diagonal = 2 * self.width, self.place[: self.free.size]
+        self.diagonal = 2 * self.width, self.place
         # One column for each direction that the held rows leave open, and one to probe them too.
         directions = max(self.free.size - self.held.size, 0)
         self.probes = np.random.default_rng(0).normal(size=(self.size, directions + 1))
@@ -128,8 +128,10 @@ class _Factors:
         margin = _CURVED * np.abs(entries[band.kept < bends.size]).max(initial=1.0)
         matrix = np.zeros((3 * band.width + 1, band.size), order="F")
         matrix[band.below] = matrix[band.above] = entries
-        matrix[band.diagonal] -= margin
         self.band, self.bends, self._norm = band, bends, np.abs(entries).max(initial=margin)
+        # Where one limit takes over from another, this leaves a step that shows which to let go.
+        give = _REGULAR / 100 * self._norm
+        matrix[band.diagonal] -= np.repeat([margin, give], [band.free.size, band.held.size])
         self._lu, self._pivots, _ = lapack.dgbtrf(matrix, band.width, band.width, overwrite_ab=True)
 
     def solve(self, right: Floats) -> Floats:

@@ -64,10 +64,9 @@ def masses(results: xr.Dataset) -> Table:
     for name in schema.TOTALS:
         unit = unit_of(results[name])
         rows[unit.label(results[name].attrs["long_name"])] = [*map(unit.text, results[name].values)]
-    notes = [
-        "The plain turbine is that of the design point, with its tank and hydrogen. What is spent "
-        "before the flight is not part of the fuel above."
-    ]
+    notes = ["What is spent before the flight is not part of the fuel above."]
+    if results["payload"].notnull().any():
+        notes.append("The plain turbine is that of the design point, with its tank and hydrogen.")
     return _by_configuration("Mass, payload and preparation", results, rows, notes)
 
 

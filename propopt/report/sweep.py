@@ -133,7 +133,8 @@ def validation(sweep: xr.Dataset) -> Table:
     notes = [f"In {n} of the cells: {text}" for text, n in messages.most_common(_MOST_MESSAGES)]
     if len(messages) > _MOST_MESSAGES:
         notes.append(f"The sweep's file holds {len(messages) - _MOST_MESSAGES} more messages.")
-    notes.append('"Validated" means confirmed on the component models, not on hardware.')
+    meaning = '"Validated" means confirmed on the component models, not on hardware.'
+    notes.append(f"{meaning} The cells were solved by the {sweep.attrs['method']} method.")
     columns = {
         "validated cells": (
             f"{part('validated', row).sum()} of {part('validated', row).size}" for row in rows

@@ -4,12 +4,15 @@ import json
 import shutil
 from pathlib import Path
 
+import netCDF4
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 import propopt
 import surrogatekit as sk
 from propopt.cli.options import app
+from propopt.report import figures
 
 STORED = Path(__file__).parent / "stored_v1"
 
@@ -30,21 +33,48 @@ def test_results_and_sweep_open_whole_and_give_a_report(tmp_path):
     assert (tmp_path / "figures" / "sweep.png").exists()
 
 
+def test_the_releases_own_study_and_sweep_are_reported_with_todays_conclusions(
+    tmp_path, monkeypatch
+):
+    """Release a1e1436 wrote these: its default run, and a sweep with two infeasible cells."""
+    monkeypatch.setattr(figures, "RESULT_FIGURES", ("fuel", "energy", "strain"))
+    pages = {}
+    for name in ("default_results.nc", "power_sweep.nc"):
+        loaded = sk.load(STORED / name)
+        with netCDF4.Dataset(STORED / name) as file:
+            assert len(loaded.variables) == len(file.variables)
+            for key in (key for key, one in file.variables.items() if one.dtype == float):
+                np.testing.assert_array_equal(loaded[key], np.ma.filled(file[key][...], np.nan))
+        line = ["report", str(STORED / name), "--out", str(tmp_path / name), "--workers", "1"]
+        assert CliRunner().invoke(app, line).exit_code == 0
+        pages[name] = (tmp_path / name / "report.html").read_text(encoding="utf-8")
+    for said in ("bypass needs 90.21 kg", "beyond the cell measurements", 'id="figure-energy"'):
+        assert said in pages["default_results.nc"]
+    for said in ("bypass saves 26.7 to 27.8 % against turbine-only", "5000 kW is asked"):
+        assert said in pages["power_sweep.nc"]
+
+
+def test_todays_files_can_follow_an_earlier_releases_and_pass_the_cf_check(
+    tmp_path, monkeypatch, assert_cf
+):
+    monkeypatch.setattr(figures, "RESULT_FIGURES", ())
+    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+    stored = sk.load(STORED / "results.nc")
+    case = propopt.Case(**json.loads(stored.attrs["case"]))
+    propopt.sweep(
+        case, {"battery.capacity": ["10 kWh"], "limits.max_vane_angle": [20]}, out=tmp_path
+    )
+    assert 'id="figure-sweep"' in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert propopt.run(case, out=tmp_path).fuel.item() == pytest.approx(stored.fuel.item(), 1e-3)
+    kinds = {sk.load(path).attrs.get("file_kind", "model"): path for path in tmp_path.rglob("*.nc")}
+    assert kinds.keys() == {"results", "sweep", "dataset", "model"}
+    for path in kinds.values():
+        assert_cf(path)
+
+
 def test_stored_fits_are_still_found_and_accepted():
     results, steps = sk.load(STORED / "results.nc"), []
     case = propopt.Case(**json.loads(results.attrs["case"]))
     again = propopt.run(case, surrogates=STORED, progress=lambda label, *_: steps.append(label))
     assert steps[0].endswith("(unchanged)")
     assert again.solver_fuel.item() == pytest.approx(results.solver_fuel.item(), rel=1e-6)
-
-
-def test_every_kind_that_we_write_passes_the_cf_check(tmp_path, assert_cf):
-    case = propopt.Case(**json.loads(sk.load(STORED / "results.nc").attrs["case"]))
-    propopt.run(case, out=tmp_path)
-    propopt.sweep(
-        case, {"battery.capacity": ["10 kWh"], "limits.max_vane_angle": [20]}, out=tmp_path
-    )
-    kinds = {sk.load(path).attrs.get("file_kind", "model"): path for path in tmp_path.rglob("*.nc")}
-    assert kinds.keys() == {"results", "sweep", "dataset", "model"}
-    for path in kinds.values():
-        assert_cf(path)

@@ -12,6 +12,7 @@ from typing import Any
 from propopt.case.case import Case
 from propopt.methods.fitting.regions import members_of, region_of
 from propopt.methods.fitting.surrogates import Surrogates
+from propopt.methods.method import IPOPT
 from propopt.methods.optimum import NoAnswer
 from propopt.methods.workspace import Workspace
 from propopt.physics.sizing import DesignError
@@ -51,6 +52,20 @@ class Base:
     start: Any = None
     fuel_without_battery: float = math.nan
     sized: bool = False  # each cell then has a search of its own, and takes nothing over
+
+
+def as_solved(case: Case, layout: Layout) -> Case:
+    """Refinement of built-in components ends at their own optimum, which is far quicker to follow.
+
+    So it is kept only where it is the subject: with a cap, another solver, or its settings swept.
+    """
+    study = case.study
+    studied = study.max_calls or any(field.startswith("study.") for field in layout.fields)
+    built_in = all(source.kind == "built-in" for _, source in case.components)
+    quick = study.method == "refined" and study.answering_solver == IPOPT and not studied
+    return (
+        case.replace({"study.method": "direct"}) if layout.sized or (quick and built_in) else case
+    )
 
 
 def base_of(case: Case, name: str, layout: Layout, workspace: Workspace | None = None) -> Base:
@@ -107,10 +122,6 @@ class _Walker:
         self._fitted_for, self._workspace = _components_key(case), workspace
 
     def solve(self, case: Case) -> Answer:
-        plant = plant_of(case, self._name)
-        if method_name(plant) == "refined" and not plant.supplied and self._start is not None:
-            # The built-in equations are followed far more cheaply, and leave refinement one round.
-            self._attempt(case.replace({"study.method": "direct"}), self._start)
         if not _needs_fits(case, self._name):
             return self._attempt(case, self._start)
         key, calls = _components_key(case), 0

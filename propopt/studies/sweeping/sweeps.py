@@ -21,7 +21,14 @@ from propopt.methods.workspace import Workspace
 from propopt.plant.components.base import digest
 from propopt.results import schema
 from propopt.studies.study import Progress, checked_components, code_version
-from propopt.studies.sweeping.sweep_cells import KEPT, Base, base_of, solve_all, solve_cells
+from propopt.studies.sweeping.sweep_cells import (
+    KEPT,
+    Base,
+    as_solved,
+    base_of,
+    solve_all,
+    solve_cells,
+)
 from propopt.studies.sweeping.sweep_layout import Cell, Layout, on_battery, values_at
 from surrogatekit.common.executors import InlineExecutor
 from surrogatekit.common.headings import join_heading
@@ -52,7 +59,7 @@ def sweep(
     """`save` gets the cells so far now and then, and on any error. Those of `earlier` are kept."""
     for cell in layout.path:
         case.replace(layout.changes(cell))
-    cells = _blank(case, layout)
+    cells, case = _blank(case, layout), as_solved(case, layout)
     for old in earlier:
         if old.attrs["fingerprint"] == cells.attrs["fingerprint"]:
             _resume(cells, old)
@@ -181,7 +188,7 @@ def _blank(case: Case, layout: Layout) -> xr.Dataset:
     return cells.assign_attrs(
         title=f"Minimum fuel over a {'sample' if 'sample' in sizes else 'grid'} of cases",
         case=case.model_dump_json(),
-        method=case.study.method,
+        method=as_solved(case, layout).study.method,
         swept=" ".join(layout.coords),
         sized=int(layout.sized),
         fingerprint=digest(code_version(), settled, engines, layout.fields, layout.sized),

@@ -1,6 +1,7 @@
 import casadi as ca
 import numpy as np
 import pytest
+from scipy.linalg import null_space
 
 from propopt import nlp
 from propopt.nlp.tracking import Tracker
@@ -35,6 +36,36 @@ def test_the_nearest_point_is_followed_as_limits_come_and_go():
         assert found.multipliers["disc"] == pytest.approx(price, abs=1e-6)
         bound_price = 2 * (reach - best[0]) - 2 * best[0] * price
         assert found.bound_multipliers["x"] == pytest.approx(bound_price, abs=1e-6)
+
+
+def test_one_limit_takes_over_from_another_at_a_vertex():
+    problem = nlp.Problem()
+    x = problem.variable("x", 0, 1, scale=1)
+    problem.subject_to(x <= problem.parameter("most", 0.8), "most", scale=1)
+    problem.maximize(x, scale=1)
+    tracker = tracked(problem)
+    for most in (1.2, 0.7):
+        problem.update(parameters={"most": most})
+        found = tracker.follow()
+        assert found.values["x"] == pytest.approx(min(most, 1))
+        assert found.multipliers["most"] == pytest.approx(most < 1)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_curvature_along_the_limits_decides_as_its_eigenvalues_do(seed):
+    random, problem = np.random.default_rng(seed), nlp.Problem()
+    x = ca.vertcat(*(problem.variable(f"x{k}", start=0.0, scale=1) for k in range(7)))
+    matrix, rows = random.normal(size=(7, 7)), random.normal(size=(3, 7))
+    open_ways = null_space(rows)
+    least = np.linalg.eigvalsh(open_ways.T @ (matrix + matrix.T) @ open_ways)[0] / 2
+    shift = problem.parameter("shift", 1.0)
+    problem.minimize(ca.bilin(matrix, x, x) + (shift - least) * ca.sumsqr(x), scale=1)
+    problem.subject_to(ca.mtimes(rows, x) == 0, scale=1)
+    tracker = tracked(problem)
+    problem.update(parameters={"shift": 1e-3})
+    assert tracker.follow() is not None
+    problem.update(parameters={"shift": -(10.0 ** random.uniform(-4, 2))})
+    assert tracker.follow() is None
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -26,7 +26,7 @@ RANGES = {
 
 def swept(layout, fuels, case=None):
     """`fuels` gives each configuration's fuel from the fields, each scaled to run from 0 to 1."""
-    attrs = {"title": "A sweep", "case": (case or Case()).model_dump_json()}
+    attrs = {"title": "A sweep", "method": "direct", "case": (case or Case()).model_dump_json()}
     cells = xr.Dataset(coords=layout.coords, attrs=attrs | {"swept": " ".join(layout.coords)})
     shares, shape = [axis.shares for axis in axes_of(cells)], tuple(layout.sizes.values())
     fuel = np.array([np.broadcast_to(of(*shares), shape) for of in fuels.values()], dtype=float)

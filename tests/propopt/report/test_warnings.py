@@ -70,6 +70,13 @@ def test_no_saving_is_stated_against_another_engine(changed, tmp_path):
     assert described["turbine-only"]["warnings"] == ["It is another engine."]
 
 
+def test_the_hybrid_is_still_named_when_a_reference_wins(changed):
+    console, _, _ = changed({"turbine-only": {"fuel": 82.0}})
+    assert re.search(
+        "turbine-only needs 82.00 .* The best hybrid, bypass, needs 10.0 % more", console
+    )
+
+
 def test_a_partial_answer_shows_its_points_and_no_total(changed, default_results, tmp_path):
     flown = {
         name: np.where(np.arange(6) == 0, np.nan, values.values)

@@ -1,12 +1,17 @@
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import LocalCluster
+from typer.testing import CliRunner
 
 import propopt
 import surrogatekit as sk
 from propopt import Case, InputError
+from propopt.cli import commands
+from propopt.cli.options import app
+from propopt.report import figures
 from propopt.studies.answer import solve_configuration
 
 SHORT = [Case().mission[k] for k in (1, 3)]
@@ -24,16 +29,21 @@ def alone(swept, changes):
 
 
 @pytest.mark.parametrize(
-    ("method", "tolerance"), [("refined", 1e-5), ("direct", 1e-7), ("surrogate", 3e-3)]
+    ("study", "method", "tolerance"),
+    [
+        ({}, "direct", 1e-7),
+        ({"max_calls": 5000}, "refined", 1e-4),
+        ({"method": "surrogate"}, "surrogate", 3e-3),
+    ],
 )
-def test_a_warm_started_cell_equals_its_case_solved_alone(method, tolerance):
-    swept = case("battery-bypass", method=method)
+def test_a_warm_started_cell_equals_its_case_solved_alone(study, method, tolerance):
+    swept = case("battery-bypass", **study)
     fields = {
         "battery.capacity": ["10 kWh", "60 kWh"],
         "battery.energy_density": ["0.25 kWh/kg", "0.6 kWh/kg"],
     }
     grid = propopt.sweep(swept, fields)
-    assert (grid.status == "optimal").all()
+    assert (grid.status == "optimal").all() and grid.attrs["method"] == method
     assert (grid.fuel.diff("battery_energy_density") < 0).all()
     expected = alone(swept, {"battery.capacity": "60 kWh", "battery.energy_density": "0.25 kWh/kg"})
     assert grid.fuel.values[0, 1, 0] == pytest.approx(expected, rel=tolerance)
@@ -73,7 +83,7 @@ def test_an_interrupted_sweep_resumes(tmp_path):
     grid = propopt.sweep(
         swept, fields, out=tmp_path, progress=lambda _, done, total: seen.append(done)
     )
-    assert seen == [6]
+    assert seen == [5, 6]
     assert (grid.fuel.diff("limits_max_bleed_fraction") < 0).all()
     np.testing.assert_array_equal(sk.load(tmp_path / "sweep.nc").fuel, grid.fuel)
 
@@ -86,21 +96,60 @@ def test_threads_do_not_mix_up_their_answers():
     np.testing.assert_allclose(together.fuel, propopt.sweep(swept, fields).fuel, rtol=1e-9)
 
 
-def test_dask_gives_the_same_grid():
-    swept, fields = case("bypass", method="direct"), {"limits.max_bleed_fraction": [0.6, 0.8]}
-    local = {
-        "n_workers": 1,
-        "threads_per_worker": 2,
-        "dashboard_address": None,
-        "host": "127.0.0.1",
-    }
-    with LocalCluster(**local) as cluster, Client(cluster) as client:
-        grid = propopt.sweep(
-            swept.replace({"study.configurations": ["baseline", "bypass"]}),
-            fields,
-            executor=client.get_executor(),
-        )
-    np.testing.assert_allclose(grid.fuel[1], propopt.sweep(swept, fields).fuel[0], rtol=1e-8)
+def test_a_cluster_that_closes_gives_one_line_and_the_sweep_resumes(tmp_path, monkeypatch):
+    (tmp_path / "case.toml").write_text('[study]\nconfigurations = ["turbine-only"]')
+    line = ["sweep", str(tmp_path / "case.toml"), "--out", str(tmp_path)]
+    line += ["--vary", "limits.max_spool_speed=1:1.1:30"]
+    local = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "protocol": "tcp"}
+    seen = []
+
+    def swept_on(cluster, *, closing):
+        def progress(_, done, total):
+            seen.append(done)
+            if closing:
+                cluster.close()
+
+        monkeypatch.setattr(commands, "progress_bar", lambda: nullcontext(progress))
+        return CliRunner().invoke(app, [*line, "--scheduler", cluster.scheduler_address])
+
+    with LocalCluster(host="127.0.0.1", dashboard_address=None, **local) as cluster:
+        broken = swept_on(cluster, closing=True)
+    (said,) = broken.output.splitlines()
+    assert broken.exit_code == 1 and "closed before" in said and "resumes" in said
+    kept = seen[-1]
+    assert 0 < kept < 30 and not (tmp_path / "sweep.nc").exists()
+    seen.clear()
+    with LocalCluster(host="127.0.0.1", dashboard_address=None, **local) as cluster:
+        assert swept_on(cluster, closing=False).exit_code == 0
+    assert kept < seen[0] <= seen[-1] == 30
+    grid = sk.load(tmp_path / "sweep.nc")
+    speeds = {"limits.max_spool_speed": grid.limits_max_spool_speed.values[::10]}
+    expected = propopt.sweep(tmp_path / "case.toml", speeds).fuel
+    np.testing.assert_allclose(grid.fuel[:, ::10], expected, rtol=1e-7)
+
+
+def test_each_sample_is_its_own_case_and_the_report_ranks_the_fields(tmp_path, monkeypatch):
+    swept = Case(mission=SHORT, study={"configurations": ["bypass", "turbine-only"]})
+    ranges = {"aircraft.electrical_efficiency": (0.8, 1.0), "battery.capacity": (1e7, 1e8)}
+    monkeypatch.setattr(figures, "SWEEP_FIGURES", ())
+    drawn = propopt.sweep(swept, ranges, samples=6, out=tmp_path)
+    one = drawn.sel(configuration="bypass", sample=4)
+    change = {"aircraft.electrical_efficiency": float(one.aircraft_electrical_efficiency)}
+    assert float(one.fuel) == pytest.approx(alone(case("bypass"), change), rel=1e-6)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "aircraft.electrical_efficiency has the largest effect" in page
+    assert sk.load(tmp_path / "sweep.nc").fuel.shape == (2, 6)
+
+
+def test_a_sized_cell_has_a_design_of_its_own(tmp_path):
+    swept = Case(mission=SHORT, preset="realistic", study={"configurations": ["turbine-only"]})
+    fields = {"mission.TO 1500 ft.power": ["1000 kW", "1200 kW"]}
+    grid = propopt.sweep(swept, fields, size=True, out=tmp_path)
+    assert (grid.fuel < propopt.sweep(swept, fields).fuel).all()
+    small, large = sk.read_table(tmp_path / "sweep.csv")["sizes.plain_turbine_power"].values
+    assert large / small == pytest.approx(1.2, abs=0.05)
+    with pytest.raises(InputError, match="is a size"):
+        propopt.sweep(swept, {"sizes.stack_area": [20, 30]}, size=True)
 
 
 @pytest.mark.parametrize(

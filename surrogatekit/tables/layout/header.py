@@ -142,6 +142,11 @@ class Header:
     def _names_and_units(self, upper: Row | None, lower: Row, below: int) -> tuple[Row, Row | None]:
         """Whether the last row above the data holds the names or their units."""
         shape, where = self.shape, f"{self.source}: line {lower.line} was taken as"
+        if upper and not upper.cells[0] and lower.cells[0] in ("", "-"):
+            # pandas gives its index neither a name nor a unit.
+            named = upper._replace(cells=["index", *upper.cells[1:]])
+            if shape.is_complete(named) and shape.is_units(lower):
+                return upper, lower
         if upper and shape.is_complete(upper, may_repeat=True):
             # Names such as T and N are units too, but an empty line sets a title apart.
             is_title = lower.line - upper.line > below - lower.line and shape.is_complete(lower)

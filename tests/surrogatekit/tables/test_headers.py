@@ -83,6 +83,12 @@ def test_row_names_have_no_heading(read, content, warning):
     assert (table["a"], table["b"]) == ([1.5, 2.5], [2, 3])
 
 
+@pytest.mark.parametrize("corner", ["", "-"])
+def test_a_row_of_units_beside_an_index_without_a_name(read, corner):
+    table = read(f",t,h\n{corner},s,m\n0,0,1\n1,5,10\n")
+    assert (table["t [s]"], table["h [m]"]) == ([0, 5], [1, 10])
+
+
 def test_units_in_a_legend_or_after_a_slash(read):
     assert list(read(SAMPLES / "ansys.csv")) == ["Name", "P1 [mm]", "P2 [m/s]", "P3 [N]"]
     assert list(read(SAMPLES / "slash.csv")) == ["T [K]", "p [bar]", "I [mA]"]

@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from surrogatekit.common.errors import InputError, SurrogateWarning
     from surrogatekit.evaluation.campaign import evaluate
     from surrogatekit.evaluation.program import Program
-    from surrogatekit.models.comparison import compare
+    from surrogatekit.models.accuracy.comparison import compare
     from surrogatekit.models.estimator import QuadraticRegressor
     from surrogatekit.models.fitting import fit
     from surrogatekit.models.model import Model
@@ -39,7 +39,7 @@ _HOMES = {
     "QuadraticRegressor": "models.estimator",
     "Space": "sampling.plans",
     "SurrogateWarning": "common.errors",
-    "compare": "models.comparison",
+    "compare": "models.accuracy.comparison",
     "evaluate": "evaluation.campaign",
     "fit": "models.fitting",
     "load": "storage.archive",

@@ -18,12 +18,12 @@ from surrogatekit.common.executors import open_executor
 from surrogatekit.common.files import check_writable, csv_lines, existing_file
 from surrogatekit.common.loading import load_function
 from surrogatekit.common.markers import is_counter
-from surrogatekit.evaluation import campaign as _evaluate
+from surrogatekit.evaluation import campaign
 from surrogatekit.evaluation.program import Program
-from surrogatekit.models import comparison as _compare
-from surrogatekit.models import fitting as _fit
+from surrogatekit.models import fitting
+from surrogatekit.models.accuracy import comparison
 from surrogatekit.models.model import EXTRAPOLATED, Model
-from surrogatekit.sampling import plans as _sampling
+from surrogatekit.sampling import plans
 from surrogatekit.sampling.space import entry_from_text
 from surrogatekit.storage import store
 from surrogatekit.storage.archive import load, save
@@ -36,7 +36,7 @@ _READER_OPTIONS = ("header", "delimiter", "decimal", "encoding", "sheet", "missi
 
 
 def run(command: str, options: dict[str, Any]) -> int:
-    """Run a command with the options of its namesake in `_cli`."""
+    """Run a command with the options of its namesake in `options`."""
     options = dict(options)
     if out := options.get("out"):
         for name, other in options.items():
@@ -75,8 +75,8 @@ def sample(
 ) -> int:
     check_table_suffix(out)
     entries = _pairs(ranges, "NAME=LOW:HIGH[:UNIT], as in T=900:1100:K")
-    space = _sampling.Space({name: entry_from_text(name, text) for name, text in entries.items()})
-    plan = _sampling.sample(
+    space = plans.Space({name: entry_from_text(name, text) for name, text in entries.items()})
+    plan = plans.sample(
         space,
         points,
         where=None if where is None else load_function(where),
@@ -118,7 +118,7 @@ def evaluate(
         else:
             options["executor"] = stack.enter_context(open_executor(None, scheduler))
         try:
-            runs = _evaluate.evaluate(
+            runs = campaign.evaluate(
                 simulator, plan, checkpoint=journal, progress=True, units=units, **options
             )
         except CancelledError:
@@ -155,7 +155,7 @@ def fit(
         raise InputError(f"Name the inputs with --inputs. {table} has {quoted(roles, most=30)}.")
     outputs = _names(outputs, roles) or _default_outputs(data, roles, [*inputs, weights, "row"])
     curvatures, logged = _by_output(curvature, outputs), _names(log, roles)
-    model = _fit.fit(
+    model = fitting.fit(
         data,
         inputs,
         outputs,
@@ -171,8 +171,8 @@ def fit(
     print(summary.describe_model(model))
     print("\nNot saved: add --out MODEL.nc" if out is None else f"\nWrote {out}")
     if compare:
-        comparison = _compare.compare(data, inputs, outputs, curvatures, log=logged)
-        print("\n" + summary.describe_comparison(comparison))
+        errors = comparison.compare(data, inputs, outputs, curvatures, log=logged)
+        print("\n" + summary.describe_comparison(errors))
     return 0
 
 

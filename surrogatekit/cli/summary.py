@@ -8,7 +8,7 @@ import xarray as xr
 
 from surrogatekit.common.columns import FAILURE
 from surrogatekit.common.errors import printable
-from surrogatekit.models.metrics import ERROR_KINDS
+from surrogatekit.models.accuracy.metrics import ERROR_KINDS
 from surrogatekit.models.model import Model, fitted_of
 from surrogatekit.storage.attribution import ACDD_NAMES
 

@@ -17,7 +17,7 @@ from surrogatekit.common.errors import InputError, advise, check_choice, printab
 from surrogatekit.common.files import PathLike, atomic_path
 from surrogatekit.common.limits import check_limit
 from surrogatekit.common.style import COLORS, STYLE
-from surrogatekit.models.metrics import rms
+from surrogatekit.models.accuracy.metrics import rms
 from surrogatekit.models.model_file import Fitted
 from surrogatekit.models.surface import Variables
 from surrogatekit.models.training import complete_rows

@@ -10,10 +10,10 @@ from surrogatekit.common.columns import Table, take_columns
 from surrogatekit.common.errors import InputError, advise, check_choice, quoted, suggest
 from surrogatekit.common.threads import one_thread
 from surrogatekit.models import selection
-from surrogatekit.models.advice import verdicts
+from surrogatekit.models.accuracy.advice import verdicts
+from surrogatekit.models.accuracy.metrics import error_metrics, gathered
 from surrogatekit.models.families import linear, quadratic
 from surrogatekit.models.families.outcome import Outcome
-from surrogatekit.models.metrics import error_metrics, gathered
 from surrogatekit.models.model import Model
 from surrogatekit.models.model_file import FAMILIES, Fitted
 from surrogatekit.models.quadratic import term_count

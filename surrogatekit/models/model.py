@@ -14,7 +14,7 @@ from surrogatekit.common.files import PathLike
 from surrogatekit.common.threads import one_thread
 from surrogatekit.export import symbols
 from surrogatekit.models import model_file
-from surrogatekit.models.metrics import as_metrics_dataset
+from surrogatekit.models.accuracy.metrics import as_metrics_dataset
 from surrogatekit.storage import store
 
 if TYPE_CHECKING:

@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from surrogatekit.common.errors import InputError
+from surrogatekit.models.accuracy.folds import dealt, distinct_points
+from surrogatekit.models.accuracy.metrics import error_metrics, rms
 from surrogatekit.models.families import best, kriging, linear, quadratic, rbf
 from surrogatekit.models.families.outcome import Outcome
 from surrogatekit.models.families.trial import Entry, Recipe, Trial
-from surrogatekit.models.folds import dealt, distinct_points
-from surrogatekit.models.metrics import error_metrics, rms
 from surrogatekit.models.training import Training
 
 Compete = Callable[[Trial, tuple[bool, ...]], list[Entry]]

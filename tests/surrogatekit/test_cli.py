@@ -84,6 +84,17 @@ def test_a_constrained_plan_is_extended(cli):
     assert (plan["a"] < plan["b"]).values.tolist() == [True] * 10
 
 
+def test_new_runs_go_where_a_model_has_seen_none(cli):
+    x = np.linspace(0, 0.5, 8)
+    pd.DataFrame({"x": x, "y": np.sin(6 * x)}).to_csv("runs.csv", index=False)
+    cli("fit", "runs.csv", "--inputs", "x", "--family", "rbf", "-o", "model.nc")
+    cli("sample", "x=0:1", "-n", 2, "--extend", "runs.csv", "--model", "model.nc", "-o", "all.csv")
+    cli("sample", "x=0:1", "-n", 2, "--extend", "model.nc", "-o", "new.csv")
+    everything, new = (pd.read_csv(name)["x"].tolist() for name in ("all.csv", "new.csv"))
+    assert everything == pytest.approx([*x, *new], abs=0.01)
+    assert new == pytest.approx([1, 0.75], abs=0.05)
+
+
 def test_when_every_run_fails_the_code_is_1_and_earlier_results_stay(cli):
     Path("plan.csv").write_text("x\n1\n")
     Path("runs.csv").write_text("earlier")

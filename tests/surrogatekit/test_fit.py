@@ -143,6 +143,16 @@ def test_cross_validation_equals_refitting_with_weights_and_logs(runs, kind):
     assert rmse == pytest.approx(np.sqrt(np.mean(np.square(errors))), rel=1e-4)
 
 
+def test_a_convex_fit_to_many_rows_is_cross_validated_on_halves():
+    rng = np.random.default_rng(0)
+    a, b = rng.uniform(-1, 1, (2, 24_000))
+    frame = pd.DataFrame({"a": a, "b": b, "y": a * a - 0.3 * b * b + rng.normal(0, 0.1, len(a))})
+    metrics = sk.fit(frame[:4_000], ["a", "b"], "y", "convex", test=frame[4_000:]).metrics
+    assert metrics.cv_folds == 2
+    assert metrics.rmse_train < metrics.rmse_cv
+    assert metrics.rmse_cv.item() == pytest.approx(metrics.rmse_test.item(), rel=0.03)
+
+
 def test_a_weight_is_the_same_as_repeating_the_row(runs):
     frame, weights = pd.DataFrame(runs), np.arange(80) % 3
     weighted = sk.fit(frame, INPUTS, "power", weights=weights)

@@ -6,7 +6,10 @@ import pytest
 import xarray as xr
 from scipy.spatial import ConvexHull
 from sklearn.base import clone
-from sklearn.utils.estimator_checks import check_estimator
+from sklearn.utils.estimator_checks import (
+    check_estimator,
+    check_sample_weight_equivalence_on_dense_data,
+)
 
 import surrogatekit as sk
 
@@ -157,6 +160,11 @@ def test_the_estimator_passes_the_checks_of_scikit_learn(options):
     results = check_estimator(sk.QuadraticRegressor(**options), on_fail=None)
     assert len(results) > 40
     assert [result["check_name"] for result in results if result["status"] == "failed"] == []
+
+
+@pytest.mark.parametrize("options", [{"curvature": "concave"}, {"family": "best"}], ids=str)
+def test_scikit_learns_weights_are_the_same_as_repeats(options):
+    check_sample_weight_equivalence_on_dense_data("estimator", sk.QuadraticRegressor(**options))
 
 
 def test_a_model_becomes_an_estimator_that_can_be_refitted(log_model, runs):

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from surrogatekit.common.errors import InputError
+from surrogatekit.models.accuracy.folds import batched, left_out, repeats
+from surrogatekit.models.accuracy.metrics import error_metrics
 from surrogatekit.models.families.least_squares import Compressed
 from surrogatekit.models.families.outcome import Outcome
-from surrogatekit.models.folds import batched, left_out, repeats
-from surrogatekit.models.metrics import error_metrics
 from surrogatekit.models.quadratic import blocks, polynomial_values, terms
 from surrogatekit.models.region import Region, find_envelope, leverage, leverage_limit
 from surrogatekit.models.surface import Surface

@@ -3,12 +3,12 @@
 import numpy as np
 
 from surrogatekit.common.errors import InputError
+from surrogatekit.models.accuracy.folds import dealt
+from surrogatekit.models.accuracy.metrics import ratio, rms
 from surrogatekit.models.families import linear
 from surrogatekit.models.families.convex import fit_convex
 from surrogatekit.models.families.least_squares import Compressed
 from surrogatekit.models.families.outcome import Outcome
-from surrogatekit.models.folds import dealt
-from surrogatekit.models.metrics import ratio, rms
 from surrogatekit.models.quadratic import polynomial_values, term_count
 from surrogatekit.models.training import Training
 

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from surrogatekit.models.accuracy.folds import Folds, left_out, plan_folds
 from surrogatekit.models.families.kernels import Basis, kernel_matrix
 from surrogatekit.models.families.least_squares import orthonormal_terms
 from surrogatekit.models.families.smoother import Smoother, Solution
-from surrogatekit.models.folds import Folds, left_out, plan_folds
 from surrogatekit.models.surface import Surface, Variables
 
 # Errors below this share of the range are rounding, and all equally good.

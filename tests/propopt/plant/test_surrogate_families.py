@@ -21,17 +21,20 @@ def exchanger(exchanger_air, compressor_pressure, **_):
     }
 
 
-@pytest.mark.filterwarnings("ignore::surrogatekit.SurrogateWarning")
-def test_models_of_every_family_give_the_same_fuel_as_a_component(tmp_path):
-    runs = sk.evaluate(exchanger, sk.sample(SPACE, 90, criterion="random"), units=UNITS)
+def fuel(**source):
     study = {"configurations": ["bypass"], "solvers": ["casadi-ipopt"], "samples_per_term": 0}
-    fuels = []
+    mission = [dict(propopt.Case().mission[3])]
+    case = propopt.Case(mission=mission, study=study, components={"air_exchanger": source})
+    results = propopt.run(case)
+    assert results.status.item() == "optimal"
+    return results.fuel.item()
+
+
+@pytest.mark.filterwarnings("ignore::surrogatekit.SurrogateWarning")
+def test_models_of_other_families_give_the_fuel_of_their_simulator(tmp_path):
+    runs = sk.evaluate(exchanger, sk.sample(SPACE, 60, criterion="random"), units=UNITS)
+    expected = fuel(function=exchanger)
     for families in (["rbf", "linear"], ["kriging", "best"]):
         family, path = dict(zip(UNITS, families, strict=True)), tmp_path / f"{families[0]}.nc"
         sk.fit(runs, SPACE.bounds, UNITS, family=family, cross_validate=False).save(path)
-        components = {"air_exchanger": {"surrogate": str(path)}}
-        mission = [dict(propopt.Case().mission[3])]
-        results = propopt.run(propopt.Case(mission=mission, study=study, components=components))
-        assert results.status.item() == "optimal"
-        fuels.append(results.fuel.item())
-    assert fuels[0] == pytest.approx(fuels[1], rel=1e-3)
+        assert fuel(surrogate=str(path)) == pytest.approx(expected, rel=1e-3)

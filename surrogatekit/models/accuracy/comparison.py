@@ -7,9 +7,9 @@ import xarray as xr
 
 from surrogatekit.common.columns import Table
 from surrogatekit.common.errors import InputError, advise
+from surrogatekit.models.accuracy.folds import dealt, levels, repeats
+from surrogatekit.models.accuracy.metrics import ratio, rms
 from surrogatekit.models.fitting import fit_training
-from surrogatekit.models.folds import dealt, levels, repeats
-from surrogatekit.models.metrics import ratio, rms
 from surrogatekit.models.model import fitted_of
 from surrogatekit.models.quadratic import term_count
 from surrogatekit.models.training import read_training

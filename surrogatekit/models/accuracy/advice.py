@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from surrogatekit.models.accuracy.metrics import ERROR_KINDS
 from surrogatekit.models.families import linear, quadratic
-from surrogatekit.models.metrics import ERROR_KINDS
 from surrogatekit.models.model_file import Fitted
 from surrogatekit.models.surface import Surface
 from surrogatekit.models.training import Training

@@ -1,0 +1,1 @@
+"""How far a model is off: what to leave out, the figures, and what they mean."""

@@ -65,6 +65,10 @@ class Method(ABC):
         """Whether a cap on calls allows no further search."""
         return False
 
+    def fails_at(self, flight: Flight, x: Columns) -> np.ndarray:
+        """For each point, whether a component of the user's does not run there."""
+        return np.zeros(len(flight), dtype=bool)
+
     @abstractmethod
     def frozen(self, solution: Solution) -> Algebraic:
         """The equations that gave this solution of the whole mission, for IPOPT to solve again."""

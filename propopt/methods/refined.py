@@ -33,6 +33,7 @@ from surrogatekit.common.errors import InputError
 # search needs at the least.
 KEPT_FOR_VALIDATION, FEWEST_EVALUATIONS = 2, 7
 _NEAR_RADIUS, _FAR_RADIUS = 0.05, 0.15  # to begin with, in the variables' scales
+_ROUNDS = 60  # an engine needs about ten; more only creep along the edge of a simulator's failures
 _TRUSTED = 0.05  # the last models are solved again within this many spans of the answer
 
 
@@ -70,6 +71,13 @@ class Refined(Method):
     def domain(self, flight: Flight) -> Flight:
         return flight.within(*(taken(end, flight.places) for end in self.box))
 
+    def fails_at(self, flight: Flight, x: Columns) -> np.ndarray:
+        x, failed = self.domain(flight).clip(x), np.zeros(len(flight), dtype=bool)
+        with suppress(OutOfCalls):
+            for one in (one for one in self.simulators.components if one.is_dear):
+                failed |= np.isnan(self.simulators.insisting(one, flight, x)).any(axis=1)
+        return failed
+
     def frozen(self, solution: Solution) -> Algebraic:
         return OnQuadratics(self.plant, self.workspace, solution.models, verify=False)
 
@@ -85,10 +93,7 @@ class Refined(Method):
         self, flight: Flight, start: Columns, *, elastic: bool = False, near: bool = False
     ) -> Solution:
         start = self.domain(flight).clip(start)
-        if self.plant.supplied:  # a component in the wrong units is caught at its first calls
-            with suppress(OutOfCalls):
-                for one in self.simulators.components:
-                    self.simulators.run(one, flight, stacked(start, one.interface.inputs))
+        self.fails_at(flight, start)  # a component in the wrong units is caught at its first calls
         calls, self._searches = self.simulators.runs.calls - self._calls_before, []
         found = super().solve(flight, start, elastic=elastic, near=near)
         if not flight.data["share_price"].any():
@@ -105,6 +110,7 @@ class Refined(Method):
         settings = Settings(
             first_radius=_NEAR_RADIUS if near else _FAR_RADIUS,
             starts=1,
+            rounds=_ROUNDS,
             cheap=frozenset(c.interface.name for c in simulators.components if self._is_cheap(c)),
         )
         # The search for the largest share has to leave calls for the search for fuel.
@@ -131,7 +137,12 @@ class Refined(Method):
         x = mission.variables(found.result)
         x = {name: np.where(np.isfinite(x[name]), x[name], start[name]) for name in x}
         y, models, noise = self._last_models(flight, found, x)
-        solution = mission.read(found.result, y, self.fuel_flow(flight, x, y), models)
+        solution = mission.read(
+            _lenient(found, self.plant.case.study.tolerance),
+            y,
+            self.fuel_flow(flight, x, y),
+            models,
+        )
         edges = np.fromiter([tuple(found.edges)] * len(flight), dtype=object)
         return replace(solution, x=x, noise=noise, edges=edges)
 
@@ -201,3 +212,13 @@ class Refined(Method):
                     calls + sum(one.calls for _, one in now),
                 )
             )
+
+
+def _lenient(found: Found, tolerance: float) -> nlp.Result:
+    """A search that was cut short may still hold within the tolerance, which the replay decides."""
+    result = found.result
+    if result.status != "failed" or not result.violation <= tolerance / 3:
+        return result
+    cause = "max_calls stopped the search" if found.capped else "the search did not settle"
+    message = f"Feasible to {result.violation:.1g} of the balances' sizes, but {cause}."
+    return replace(result, status="feasible", message=message)

@@ -17,6 +17,7 @@ _WORTHWHILE = 1e-4  # a gain for which another optimum is preferred, in typical 
 # physics ranks the built-in engine's optima almost exactly, and a supplied engine's only roughly.
 _RIVAL_GAP, _SUPPLIED_RIVAL_GAP = 0.005, 0.05
 _OWN_BASIN = 0.12  # a start this close to an optimum, in spans, leads back to it
+_RETREATS = 0.05, 0.15, 0.3  # from every limit, where a start fails, in shares of its range
 _WITNESSES = 2  # starts that must end at a least violation before supplied components are blamed
 # At exactly the largest share, one flight point has a single feasible state and no multipliers.
 _SHARE_MARGIN, _NOISE_MARGIN = 1e-4, 5.0
@@ -60,7 +61,7 @@ class _Search:
         if not method.takes_suggestions:
             return method.begin(flight, None)
         suggested, *rivals = self.starts.optima(flight)
-        best = method.begin(flight, suggested)
+        best = method.begin(flight, self._running(method, flight, suggested))
 
         def attempt(rows: np.ndarray, x: Columns, elastic: bool) -> Solution:
             return method.solve(flight[rows], taken(x, rows), elastic=elastic)
@@ -86,6 +87,17 @@ class _Search:
             witnesses[rows] += again.verified
             best = best.improved(flight, rows, again, _WORTHWHILE)
         return replace(best, verified=best.verified & (best.feasible | (witnesses >= _WITNESSES)))
+
+    def _running(self, method: Method, flight: Flight, suggested: Solution) -> Solution:
+        """An optimum sits on its limits, where simulators fail first. A milder one may run."""
+        rows = np.flatnonzero(method.fails_at(flight, suggested.x))
+        for share in _RETREATS:
+            if not rows.size:
+                break
+            milder = self.starts.milder(flight[rows], taken(suggested.x, rows), share)
+            runs = np.isfinite(milder.slack) & ~method.fails_at(flight[rows], milder.x)
+            suggested, rows = suggested.replacing(rows[runs], milder[runs]), rows[~runs]
+        return suggested
 
 
 def _open_rows(flight: Flight, chosen: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ from propopt.plant.flight import Flight
 from propopt.plant.plant import Plant
 
 # Some simulators fail at one input, and converge right beside it.
-_NUDGES = -1e-7, 1e-7, -3e-7, 3e-7, -1e-6, 1e-6
+_NUDGES = -1e-7, 1e-7, -3e-7, 3e-7, -1e-6
 
 
 class Simulators:
@@ -63,20 +63,22 @@ class Simulators:
         return y
 
     def outputs(self, flight: Flight, x: Columns) -> Columns:
-        """Of all components, at each flight point; NaN where a run fails, and those beside it."""
+        """Of all components, at each flight point."""
         y: Columns = {}
         for component in self.components:
-            names = component.interface.inputs
-            rows = self.run(component, flight, stacked(x, names))[0]
-            for nudge in _NUDGES:
-                failed = np.flatnonzero(np.isnan(rows).any(axis=1))
-                if not 0 < failed.size <= self.runs.left:
-                    break
-                beside = flight.clip({name: x[name] * (1 + nudge) for name in names})
-                rows[failed] = self.run(component, flight[failed], stacked(beside, names)[failed])[
-                    0
-                ]
-            y |= named(rows, component.interface.outputs)
+            y |= named(self.insisting(component, flight, x), component.interface.outputs)
+        return y
+
+    def insisting(self, component: Component, flight: Flight, x: Columns) -> Array:
+        """A row of outputs for each flight point; NaN where the run fails, and those beside it."""
+        names = component.interface.inputs
+        y = self.run(component, flight, stacked(x, names))[0]
+        for nudge in _NUDGES:
+            failed = np.flatnonzero(np.isnan(y).any(axis=1))
+            if not 0 < failed.size <= self.runs.left:
+                break
+            beside = stacked(flight.clip({name: x[name] * (1 + nudge) for name in names}), names)
+            y[failed] = self.run(component, flight[failed], beside[failed])[0]
         return y
 
     def run(self, component: Component, flight: Flight, x: Array) -> tuple[Array, list[str]]:

@@ -22,6 +22,9 @@ _MIDDLE_SHARES = 0.6, 0.5, 0.3, 0.5
 _TIE = 1e-8  # goes to the earlier solution, so that rounding does not pick the answer
 # Flight points are alike within these differences; that of power is in its logarithm.
 _ALIKE = {"required_power": 0.1, "altitude": 1000.0, "mach": 0.1, "isa_deviation": 15.0}
+# The limits at which a simulator is likely to fail.
+_RANGED = {"stack_inlet_temperature", "cell_voltage", "bleed_fraction", "lpc_vane", "hpc_vane"}
+_CAPPED = {"max_stack_temperature_rise", "max_fuel_utilisation"}
 # What counts as a long step, where a share of the value itself would make no sense.
 _ABSOLUTE_SPANS = {"K": 200.0, "V": 0.15, "degree": 25.0}
 
@@ -82,6 +85,15 @@ class Starts:
             return self._workspace.keep(key, lambda: self._each_point(physics, flight))
         idle = self._optima(flight.apart(), size)[0]
         return self._workspace.keep(key, lambda: self._with_battery(physics, flight, idle))
+
+    def milder(self, flight: Flight, x: Columns, share: float) -> Solution:
+        """The optimum at the battery's power in `x`, with each limit drawn in by this share."""
+        flight = flight.apart(x.get("battery_internal_power", 0.0))
+        for name in flight.lower.keys() & _RANGED:
+            low, high = flight.lower[name], flight.upper[name]
+            flight = flight.between(name, low + share * (high - low), high - share * (high - low))
+        caps = {name: flight.data[name] * (1 - share) for name in flight.data.keys() & _CAPPED}
+        return self.optima(flight.with_data(**caps))[0]
 
     def others(self, flight: Flight) -> Iterator[Columns]:
         """For where the built-in optimum leads nowhere: other sizes, then mere guesses."""

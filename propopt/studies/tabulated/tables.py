@@ -53,7 +53,7 @@ def optimise_within_data(method: Refined, optimise: Callable[[], Optimum]) -> Ve
     if any((support[0][name] > support[1][name]).any() for name in support[0]):
         return Verdict(optimum, next_runs, beyond, False)
     method.box = support
-    within = optimise()
+    within = Optimum(flight, method.solve(flight, x))
     is_supported = within.solution.feasible.all() and not _outside(
         flight, within.solution.x, support
     )

@@ -1,6 +1,7 @@
 """What each command does. Each returns its exit code."""
 
 import re
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
@@ -28,11 +29,11 @@ def run(
     out: Path,
     surrogates: Path | None,
     fresh: bool,
-    workers: int | None,
+    executor: Executor,
     **overrides: Any,
 ) -> int:
     chosen = chosen_case(case, **overrides)
-    with open_executor(workers) as executor, progress_bar() as progress:
+    with progress_bar() as progress:
         outcome = api.run_into(chosen, out, surrogates, fresh, executor, progress)
     return conclude(chosen, outcome, out)
 

@@ -1,5 +1,6 @@
 """The command line's options. The work is in the other modules, which `--help` never imports."""
 
+from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
@@ -54,6 +55,7 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Da
 Fresh = Annotated[bool, Option("--fresh", help="Reuse nothing from the last run in the folder.")]
 
 _RESULTS, _HERE = Path("results"), Path()
+_OF_A_WORKER = "propopt.studies.family", "propopt.studies.crosscheck"
 
 
 @app.command()
@@ -222,9 +224,15 @@ def main() -> None:
 
 def _run(command: str, options: dict[str, Any], module: str = "commands") -> None:
     def work() -> int:
-        from propopt.cli.common import dispatch
+        with ExitStack() as stack:
+            if command == "run":  # the workers import their share while this process does
+                from surrogatekit.common.executors import open_executor
 
-        return dispatch(getattr(import_module(f"propopt.cli.{module}"), command), options)
+                pool = open_executor(options.pop("workers"), preload=_OF_A_WORKER)
+                options["executor"] = stack.enter_context(pool)
+            from propopt.cli.common import dispatch
+
+            return dispatch(getattr(import_module(f"propopt.cli.{module}"), command), options)
 
     resumes = " Repeat the command to resume." if command in ("sweep", "crosscheck") else ""
     raise typer.Exit(run_command(work, f"Interrupted. Earlier results are untouched.{resumes}"))

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from propopt.report.display import capitalised, unit_of
 from propopt.report.figures.names import short_name
@@ -110,15 +110,25 @@ def _legend_rows(letters: list[int]) -> int:
     return len(letters)
 
 
-def place_labels(figure: Figure) -> None:
-    """Set each vertical label beside its ticks by counting letters, which beats measuring them."""
+def settle_axes(figure: Figure) -> None:
+    """Spare each drawing its search for ticks, and place labels by counting letters."""
     for axes in figure.axes:
         if axes.name == "rectilinear":
+            _fix_ticks(axes.xaxis)
+            _fix_ticks(axes.yaxis)
             ticks = axes.yaxis.get_major_formatter().format_ticks(
                 list(axes.yaxis.get_majorticklocs())
             )
             room = 0.1 + 0.068 * max(map(len, ticks), default=0)
             axes.yaxis.set_label_coords(-room / (axes.get_position().width * WIDTH), 0.5)
+
+
+def _fix_ticks(axis: Axis) -> None:
+    """Matplotlib would also build those that lie beyond the ends."""
+    if isinstance(locator := axis.get_major_locator(), MaxNLocator):
+        ticks, (low, high) = np.array(locator()), sorted(axis.get_view_interval())
+        inside = np.abs(ticks - (low + high) / 2) <= (high - low) * (0.5 + 1e-9)
+        axis.set_major_locator(FixedLocator(ticks[inside].tolist()))
 
 
 def point_axis(

@@ -1,5 +1,6 @@
 """From a figure's name to its bytes."""
 
+import gc
 import io
 import logging
 import threading
@@ -22,7 +23,7 @@ from propopt.report.figures import (
     search,
     sweep,
 )
-from propopt.report.figures.canvas import Chart, place_labels
+from propopt.report.figures.canvas import Chart, settle_axes
 from propopt.report.figures.names import fonts_for
 from surrogatekit.common.style import STYLE
 
@@ -57,6 +58,8 @@ _STYLE: dict[Any, Any] = STYLE | {
     "ytick.labelsize": 8,
     "xtick.major.size": 0,
     "ytick.major.size": 0,
+    "xtick.bottom": False,
+    "ytick.left": False,
     # Text stays text, so files are small and the reader's fonts cover any script.
     "svg.fonttype": "none",
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
@@ -69,16 +72,28 @@ _ONE_AT_A_TIME = threading.Lock()  # Matplotlib's settings belong to the whole p
 def render(name: str, dataset: xr.Dataset) -> tuple[str, str, bytes, bytes] | None:
     """The title, the caption, the PNG and the SVG."""
     names = [str(n) for key in _USERS_NAMES if key in dataset for n in dataset[key].values]
-    with _ONE_AT_A_TIME, _quiet_about_fonts(), mpl.rc_context():
+    with _ONE_AT_A_TIME, _uncollected(), _quiet_about_fonts(), mpl.rc_context():
         mpl.rcdefaults()  # the fixed margins would not hold a user's larger fonts
         mpl.rcParams.update(_STYLE | {"font.family": ["sans-serif", *fonts_for("".join(names))]})
         chart = _DRAW[name](dataset)
         if chart is None:
             return None
-        place_labels(chart.figure)
+        settle_axes(chart.figure)
         png = _encoded(chart.figure, "png", {"Software": None}, pil_kwargs=_QUICK_PNG)
         svg = _encoded(chart.figure, "svg", {"Date": None, "Creator": None, "Title": chart.title})
     return chart.title, chart.caption, png, svg
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """A figure's many objects would set off searches of the whole heap, and all live to its end."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 @contextmanager

@@ -42,13 +42,13 @@ def test_one_limit_takes_over_from_another_at_a_vertex():
     problem = nlp.Problem()
     x = problem.variable("x", 0, 1, scale=1)
     problem.subject_to(x <= problem.parameter("most", 0.8), "most", scale=1)
-    problem.maximize(x, scale=1)
+    problem.maximize(x - problem.variable("y", scale=1) ** 2, scale=1)
     tracker = tracked(problem)
     for most in (1.2, 0.7):
         problem.update(parameters={"most": most})
         found = tracker.follow()
         assert found.values["x"] == pytest.approx(min(most, 1))
-        assert found.multipliers["most"] == pytest.approx(most < 1)
+        assert found.multipliers["most"] == pytest.approx(float(most < 1))
 
 
 @pytest.mark.parametrize("seed", range(12))

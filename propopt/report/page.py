@@ -127,6 +127,7 @@ def _study(results: xr.Dataset) -> dict[str, Any]:
         "mission_notes": schema.lines(results["mission_notes"].item()),
         "method": f"{method} ({_METHODS[method]})",
         "fuel": tables.fuel(results),
+        "partial": plant.partial_answers(results, _MOST_POINTS),
         "savings": tables.savings(results),
         "designs": plant.designs(results),
         "masses": plant.masses(results),

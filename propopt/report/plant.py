@@ -45,7 +45,7 @@ def strain(results: xr.Dataset) -> Table:
 
 def partial_answers(results: xr.Dataset, most: int) -> list[Table]:
     """What is known of each configuration that can fly only some of the points."""
-    names = "power", "fuel_flow", "shaft_power", "stack_power"
+    names = "power", "fuel_flow", "shaft_power", "stack_power", "surplus_power"
     return [
         by_point(f"{o.name}: the points that can be flown", one.isel(point=flown), names, most)
         for row, o in enumerate(trust.outcomes(results))

@@ -16,6 +16,7 @@ from surrogatekit.common.units import convert
 DOUBT_MARK = "*"
 DOUBT_NOTE = f"{DOUBT_MARK} Not validated, or not verified as optimal."
 _MOST_MESSAGES = 3
+_SAME_FUEL = 1e-5  # relative; which of such cells needs the least is chance
 _SIZED = "Every engine has its best sizes in each cell, with masses counted; sweep.csv gives them."
 
 
@@ -105,7 +106,10 @@ def findings(sweep: xr.Dataset) -> list[str]:
         sentence = f"{cells.name}: {listed(counts)}."
         if cells.doubtful.any():
             sentence += f" Answers that are not validated optima: {cells.doubtful.sum()}."
-        if np.isfinite(cells.fuel).any() and "sample" not in sweep.dims:
+        known = cells.fuel[np.isfinite(cells.fuel)]
+        if known.size > 1 and np.ptp(known) < _SAME_FUEL * known.min():
+            sentence += f" It needs {known.min():.2f} kg wherever it has an answer."
+        elif known.size and "sample" not in sweep.dims:
             index = np.unravel_index(np.nanargmin(cells.fuel), cells.fuel.shape)
             where = listed([axis.setting(int(k)) for axis, k in zip(axes, index, strict=True)])
             doubt = " (not a validated optimum)" if cells.doubtful[index] else ""

@@ -187,7 +187,8 @@ def surrogates(results: xr.Dataset) -> Table:
         columns["cross-val. NRMSE"] = worst("nrmse_cv")
     columns["paper's NRMSE"] = worst("paper_nrmse")
     columns["single fit at optimum"] = at_optimum("single_fit_error")
-    columns["final model at optimum"] = at_optimum("model_error")
+    if results.attrs["method"] != "direct" or filled(columns):  # or else there is no surrogate
+        columns["final model at optimum"] = at_optimum("model_error")
     numbers = filled(columns)
     notes = [
         "NRMSE is the RMSE over the largest training value. The errors at the optimum are against "

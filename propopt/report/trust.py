@@ -147,7 +147,7 @@ def assurance(results: xr.Dataset) -> str:
     sound = groups.pop("", [])
     sentences = [f"{doubt.capitalize()}: {listed(names)}." for doubt, names in groups.items()]
     if sound:
-        which = listed(sound) if groups or len(sound) == 1 else f"all {len(sound)} configurations"
+        which = listed(sound) if groups or len(sound) <= 2 else f"all {len(sound)} configurations"
         sentences.insert(0, f"Verified as a local optimum and validated: {which}.")
     return " ".join(sentences)
 

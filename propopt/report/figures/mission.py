@@ -43,7 +43,8 @@ def _steady_phases(results: xr.Dataset) -> Chart:
         canvas.describe(axes, results[name])
     shares = np.diff(minutes) / minutes[-1]
     for k in np.flatnonzero(shares > 0.1):
-        label = short_name(results["point"].values[k], int(k) + 1, int(shares[k] * _LETTERS_ACROSS))
+        room = max(int(shares[k] * _LETTERS_ACROSS), 8)
+        label = short_name(results["point"].values[k], int(k) + 1, room)
         place = minutes[k : k + 2].mean(), shown(results["altitude"])[k]
         grid[0].annotate(label, place, (0, 3), textcoords="offset points", ha="center", size=7.5)
     caption = "Each flight point is a steady phase, held for its duration. Power is for one engine."

@@ -3,6 +3,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
+from propopt import Case
 from propopt.report.figures import (
     RESULT_FIGURES,
     operation,
@@ -10,6 +11,8 @@ from propopt.report.figures import (
 )
 from propopt.report.figures.names import short_name
 from propopt.report.page import write_sweep_report
+from propopt.results import schema
+from propopt.results.flight import mission_values
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -120,3 +123,23 @@ def test_a_sweep_of_four_fields_shows_every_cell(sweep, tmp_path):
         large[name].attrs = {"long_name": name, "units": "1", "shown_units": "1"}
     write_sweep_report(large, tmp_path / "a.html")
     assert texts_of(tmp_path, "sweep").count("102.00") == 4
+
+
+def test_a_history_is_drawn_against_time_with_its_phases(hostile_results, tmp_path):
+    rows = [f"{60 * k},{'climb' if k < 5 else 'cruise'},{100 * k},0.3,{900 - k}" for k in range(16)]
+    (tmp_path / "m.csv").write_text(
+        "time (s),name,altitude (m),mach,power (kW)\n" + "\n".join(rows)
+    )
+    case = Case(mission=tmp_path / "m.csv", study={"condense": False})
+    count = len(case.mission)
+    flown = schema.values_of(hostile_results.isel(point=np.arange(count) % 3), "bypass")
+    labels = {dim: list(hostile_results[dim].values) for dim in ("output", "limit", "solver")}
+    labels["point"] = [point.name for point in case.mission]
+    results = schema.dataset(labels, {"bypass": flown}, mission_values(case))
+    assert {"climb", "cruise", "time (min)"} <= set(texts(drawn("mission", results).svg))
+    axes = operation.power_split(results).figure.axes[-1]
+    minutes, flow = axes.lines[0].get_data()
+    assert axes.get_xlabel() == "time (min)"
+    assert np.trapezoid(flow / 1e3, minutes * 60) == pytest.approx(
+        flown["fuel_flow"] @ results["duration"].values
+    )

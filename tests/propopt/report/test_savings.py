@@ -11,7 +11,7 @@ from propopt import Case
 from propopt.report import savings
 from propopt.report.figures import render_all
 from propopt.report.page import write_sweep_report
-from propopt.report.sweep import axes_of
+from propopt.report.sweep import axes_of, findings
 from propopt.studies.sweeping import sweep_layout
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -132,6 +132,7 @@ def test_break_even_is_found_between_coarse_cells_beside_both_references():
     assert points["turbine-only"] == pytest.approx([3], rel=0.01)
     assert points["recuperated-turbine"] == pytest.approx([6], rel=0.01)
     assert "breaks even with turbine-only at battery.capacity = 3 kWh" in savings.findings(sweep)[0]
+    assert findings(sweep)[1].endswith("needs 100.00 kg wherever it has an answer.")
     assert {"3 kWh", "6 kWh", "recuperated-turbine"} <= set(texts("saving", sweep))
 
 

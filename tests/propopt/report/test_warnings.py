@@ -90,6 +90,7 @@ def test_a_partial_answer_shows_its_points_and_no_total(changed, default_results
         rf"(?s)9 kW short.*the points that can be flown.*CRZ +560.0 +{cruise}", console
     )
     assert "Operating points: bypass (infeasible)" in page
+    assert "bypass: the points that can be flown" in page[: page.index('id="operation"')]
     assert "bypass (infeasible)" in svg(tmp_path, "energy")
     assert described["bypass"]["fuel_kg"] is None
     assert [p["fuel_flow_kg_s"] is None for p in described["bypass"]["points"]] == [True] + 5 * [

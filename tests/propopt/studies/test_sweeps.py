@@ -130,14 +130,14 @@ def test_a_cluster_that_closes_gives_one_line_and_the_sweep_resumes(tmp_path, mo
 
 def test_each_sample_is_its_own_case_and_the_report_ranks_the_fields(tmp_path, monkeypatch):
     swept = Case(mission=SHORT, study={"configurations": ["bypass", "turbine-only"]})
-    ranges = {"aircraft.electrical_efficiency": (0.8, 1.0), "battery.capacity": (1e7, 1e8)}
+    ranges = {"limits.max_bleed_fraction": (0.6, 0.8), "battery.capacity": (1e7, 1e8)}
     monkeypatch.setattr(figures, "SWEEP_FIGURES", ())
     drawn = propopt.sweep(swept, ranges, samples=6, out=tmp_path)
     one = drawn.sel(configuration="bypass", sample=4)
-    change = {"aircraft.electrical_efficiency": float(one.aircraft_electrical_efficiency)}
+    change = {"limits.max_bleed_fraction": float(one.limits_max_bleed_fraction)}
     assert float(one.fuel) == pytest.approx(alone(case("bypass"), change), rel=1e-6)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "aircraft.electrical_efficiency has the largest effect" in page
+    assert "limits.max_bleed_fraction has the largest effect" in page
     assert sk.load(tmp_path / "sweep.nc").fuel.shape == (2, 6)
 
 

@@ -19,6 +19,7 @@ from propopt.plant.quantities import QUANTITIES
 _RESCUES = 3  # more guesses for a point that none has made feasible, as a multiple of the usual
 _FIRST_SHARES = 0.5, 0.9, 0.4, 0.5
 _MIDDLE_SHARES = 0.6, 0.5, 0.3, 0.5
+_POINTS_A_PHASE = 3  # on average, from which a mission counts as long
 _TIE = 1e-8  # goes to the earlier solution, so that rounding does not pick the answer
 # Flight points are alike within these differences; that of power is in its logarithm.
 _ALIKE = {"required_power": 0.1, "altitude": 1000.0, "mach": 0.1, "isa_deviation": 15.0}
@@ -83,8 +84,13 @@ class Starts:
         key = Starts, physics.key, digest(numbers, flight.battery, study.starts, study.seed)
         if flight.battery is None:
             return self._workspace.keep(key, lambda: self._each_point(physics, flight))
-        idle = self._optima(flight.apart(), size)[0]
-        return self._workspace.keep(key, lambda: self._with_battery(physics, flight, idle))
+        return self._workspace.keep(
+            key,
+            lambda: (
+                self._from_phases(physics, flight, size)
+                or self._with_battery(physics, flight, self._optima(flight.apart(), size)[0])
+            ),
+        )
 
     def milder(self, flight: Flight, x: Columns, share: float) -> Solution:
         """The optimum at the battery's power in `x`, with each limit drawn in by this share."""
@@ -128,6 +134,23 @@ class Starts:
                 break
             best = best.improved(flight, rows, search(flight[rows], shares), _TIE)
         return [best, *found]
+
+    def _from_phases(self, physics: Direct, flight: Flight, size: float | None) -> list[Solution]:
+        """A long mission starts from a short one, in which like points in a row are one phase.
+
+        The iterations of a solve grow with the points that a battery ties, so only one is made.
+        """
+        begins = np.diff(_leaders(flight), prepend=-1) != 0
+        firsts = np.flatnonzero(begins)
+        if len(flight) < _POINTS_A_PHASE * firsts.size:
+            return []
+        phases = flight[firsts].with_data(duration=np.add.reduceat(flight.durations, firsts))
+        rough = self._optima(phases, size)[0][np.cumsum(begins) - 1]
+        held = flight.apart(rough.x["battery_internal_power"])
+        moved = physics.solve(held, rough.x, elastic=True, near=True)
+        lost = np.isinf(moved.slack)
+        found = physics.solve(flight, moved.replacing(lost, rough[lost]).x, elastic=True)
+        return [found] if found.feasible.all() else []
 
     def _with_battery(self, physics: Direct, flight: Flight, idle: Solution) -> list[Solution]:
         """From the optimum with an idle battery, and from random schedules.

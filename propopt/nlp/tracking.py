@@ -253,7 +253,8 @@ class _Walk:
         move[band.free], change[band.held] = step[: band.free.size], step[band.free.size :]
         rise = np.bincount(rows, self._slopes * move[columns], self.g.size)
         # It matters only where a variable is held, and there the diagonal adds nothing.
-        turn = np.bincount(columns, self._slopes * change[rows], move.size)
+        turn = np.zeros(move.size)
+        turn += np.bincount(columns, self._slopes * change[rows], move.size)
         turn += np.bincount(first, factors.bends * move[second], move.size)
         turn += np.bincount(second, factors.bends * move[first], move.size)
         room = np.where(move > 0, self._upper - self.z, self.z - self._lower)

@@ -47,7 +47,7 @@ def dataset(
             sizes[dim] = max(sizes.get(dim, 1), size) if dim not in labels else sizes[dim]
     variables = _blanks([*ENTRIES, *shared], sizes)
     for name, row, array in arrays:
-        place = (*row, *map(slice, array.shape))
+        place: Any = (*row, *map(slice, array.shape))
         variables[name].values[place] = array if array.ndim else array.item()
     coords = {
         dim: (dim, np.array(names, dtype=object), {"long_name": dim})

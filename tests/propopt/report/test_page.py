@@ -21,7 +21,8 @@ def contents(folder):
 def test_the_page_holds_the_whole_case(default_results, default_report):
     text, case = page(default_report), json.loads(default_results.attrs["case"])
     del case["mission"]
-    assert [name for fields in case.values() for name in fields if f">{name}<" not in text] == []
+    names = [case.pop("preset"), *(name for fields in case.values() for name in fields)]
+    assert [name for name in names if f">{name}<" not in text] == []
     assert ">25.92 kWh<" in text
     assert len(text) < 1_500_000
 

@@ -109,7 +109,7 @@ def test_masses_payload_and_the_design_are_shown(changed, tmp_path):
         "turbine-only": {"mass": {"turbine": 300.0}, "payload": 1984.0},
     }
     console, page, described = changed(weighed, ["masses"])
-    rows = [line.split() for line in console.splitlines()]
+    rows = [[cell for cell in line.split() if cell != "-"] for line in console.splitlines()]
     assert ["turbine", "(kg)", "250.0", "300.0"] in rows
     assert ["battery.capacity", "20", "kWh"] in rows
     assert ">20 kWh<" in page

@@ -206,7 +206,7 @@ def from_dataset(dataset: xr.Dataset, source: str) -> Fitted:
         limit = dataset.variables["whitening"].attrs["leverage_limit"]
         envelope = values.get("envelope", np.empty((0, len(inputs.names) + 1)))
         polynomial = {key: values[key] for key in ("quadratic", "linear", "constant")}
-        whole = Surface("quadratic", inputs, outputs, **polynomial)
+        whole = Surface("quadratic", inputs, outputs, basis=None, **polynomial)
         own = (_own_surface(whole.only(k), values, k) for k in range(len(outputs.names)))
         return Fitted(
             outputs.names,

@@ -207,7 +207,7 @@ class Descent:
 
     def _take(self, step: Step) -> None:
         view = step.view
-        trial = self.prober.evaluate(step.x, self.iterate)
+        trial = self.prober.evaluate(step.x)
         accepted, error = False, np.nan
         if not isinstance(trial, Failed):
             accepted = acceptance.is_acceptable(step, trial, [] if self._proven else self._filter)

@@ -155,7 +155,8 @@ def fit(inputs: Floats, outputs: Floats, moving: Mask, scale: Floats, noise: Flo
             for k in (k for k, one in enumerate(best) if one is trial):
                 found, output = trial.surprises[:, k] @ explained, group[k]
                 coefficients[output] = found[:-1] * sizes
-                values[output] += trial.share**2 * found[-1]  # The centre's own noise.
+                most = 4 * noise[output]  # A poor fit must not pass for the centre's own noise.
+                values[output] += np.clip(trial.share**2 * found[-1], -most, most)
                 left = max(1 - trial.share**2 * np.sum(explained[:, -1] ** 2), 0.0)
                 spreads = noise[output], noise[output] * np.sqrt(left)
                 beliefs[output] = Belief(amplitudes[k], trial.reach, *spreads, explained[:, :-1])

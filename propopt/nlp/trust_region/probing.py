@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -38,7 +39,29 @@ class Prober:
     random: np.random.Generator
 
     def run(self, wanted: Sequence[tuple[int, Floats]]) -> Indices:
-        """Each use at its inputs."""
+        """Each use at its inputs, or a hair's breadth towards its last good run: some simulators
+        fail at one input and converge right beside it. Those that never do are soon not asked."""
+        found = self._run(wanted)
+        for nudge in _NUDGES:
+            again = {}
+            for place, (k, inputs) in enumerate(wanted):
+                use, archive = self.layout.uses[k], self.layout.uses[k].archive
+                if archive.good[found[place]] or archive.retries >= 3 + 4 * archive.cures:
+                    continue
+                for run in islice((run for run in reversed(use.own) if archive.good[run]), 1):
+                    archive.retries += 1
+                    again[place] = k, inputs + nudge * (use.inputs_of(run) - inputs)
+            for place, run in zip(again, self._run(list(again.values())), strict=True):
+                archive = self.layout.uses[wanted[place][0]].archive
+                if archive.good[run]:
+                    archive.cures += 1
+                    found[place], run = run, found[place]
+                archive.telling[run] &= run == found[place]
+        return found
+
+    def _run(self, wanted: Sequence[tuple[int, Floats]]) -> Indices:
+        if not wanted:
+            return np.zeros(0, dtype=np.intp)
         uses = [self.layout.uses[k] for k, _ in wanted]
         rows = [use.archived(inputs) for use, (_, inputs) in zip(uses, wanted, strict=True)]
         found = self.runs.run([(use.archive, row) for use, row in zip(uses, rows, strict=True)])
@@ -53,7 +76,7 @@ class Prober:
         runs = zip(wanted, self.run(inputs), strict=True)
         return np.array([uses[k].archive.good[run] for (k, _), run in runs], dtype=bool)
 
-    def evaluate(self, x: Floats, anchor: Iterate | None) -> Iterate | Failed:
+    def evaluate(self, x: Floats) -> Iterate | Failed:
         """A simulator that is fed by another gets that one's real outputs."""
         layout, uses = self.layout, self.layout.uses
         y, runs = np.zeros(layout.outputs), np.full(len(uses), -1)
@@ -62,8 +85,6 @@ class Prober:
             if failed := [k for k in level if not np.isfinite(w[uses[k].inputs]).all()]:
                 return Failed(dict.fromkeys(failed, -1))
             runs[level] = self.run([(k, w[uses[k].inputs]) for k in level])
-            if anchor is not None:
-                self._retry(level, w, runs, anchor)
             if failed := [k for k in level if not uses[k].archive.good[runs[k]]]:
                 return Failed({k: int(runs[k]) for k in failed})
             for k in level:
@@ -73,26 +94,9 @@ class Prober:
             return Failed(dict.fromkeys(range(len(uses)), -1))
         return Iterate(x, y, runs, f, g)
 
-    def _retry(self, level: list[int], w: Floats, runs: Indices, anchor: Iterate) -> None:
-        """Some simulators fail at one input and converge right beside it; others never do."""
-        for nudge in _NUDGES:
-            wanted = []
-            for k in level:
-                use, archive = self.layout.uses[k], self.layout.uses[k].archive
-                if not archive.good[runs[k]] and archive.retries < 3 + 4 * archive.cures:
-                    archive.retries += 1
-                    back = use.inputs_of(anchor.runs[k]) - w[use.inputs]
-                    wanted.append((k, w[use.inputs] + nudge * back))
-            for (k, _), run in zip(wanted, self.run(wanted), strict=True):
-                archive = self.layout.uses[k].archive
-                if archive.good[run]:
-                    archive.cures += 1
-                    runs[k], run = run, runs[k]
-                archive.telling[run] &= run == runs[k]
-
     def running_start(self, start: Floats) -> Iterate | Failed:
         """The start, with the variables of each failing use moved until it runs."""
-        x, found = start, self.evaluate(start, None)
+        x, found = start, self.evaluate(start)
         first = found
         moves: dict[int, Iterator[tuple[Indices, Floats]]] = {}
         bases: dict[int, Floats] = {}
@@ -107,7 +111,7 @@ class Prober:
                     return first
                 if not moved[places].any():
                     x[places], moved[places] = values, True
-            found = self.evaluate(x, None)
+            found = self.evaluate(x)
         return found
 
     def _moves(self, k: int, x: Floats, algebraic: bool) -> Iterator[tuple[Indices, Floats]]:

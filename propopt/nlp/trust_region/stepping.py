@@ -85,7 +85,7 @@ class Step:
         if self.promise <= tolerances * self.tolerance:
             return True
         view = self.view
-        size = max(abs(view.first_objective), abs(view.iterate.f))
+        size = max(abs((view.first or view).iterate.f), abs(view.iterate.f))
         if self.promise > tolerances * view.settings.accuracy * size and not self.penalty:
             return False  # A short step, but only because the scales are too long.
         moves = np.abs(self.x - view.iterate.x) / view.frame.x_scale

@@ -20,6 +20,7 @@ from surrogatekit.models.quadratic import term_count
 _LATEST_RUNS = 1500  # Searched for neighbours each round, so that long missions cost in proportion.
 _LETDOWNS, _FORGOTTEN = 2, 0.3  # How many of them a model has to meet, and within how many scales.
 _HIDDEN = 2e-3
+_MOST_GROWTH = 100
 _MOST_OWN, _MOST_SHARED, _MOST_FAILURES = 250, 60, 40
 
 
@@ -44,7 +45,7 @@ class View:
     frame: Frame
     models: Sequence[LocalModel]
     walls: Sequence[tuple[Wall, ...]]
-    first_objective: float
+    first: View | None  # That of the start.
 
     @cached_property
     def output_variation(self) -> Floats:
@@ -59,6 +60,8 @@ class View:
     def sizes(self) -> Floats:
         """What each constraint's violation is measured against."""
         given, found = self.layout.data.g_scale, abs(self._slopes[1]) @ self._lengths
+        if self.first is not None:  # A point that runs away must not excuse its own violation.
+            found = np.minimum(found, np.maximum(_MOST_GROWTH * self.first.sizes, 1.0))
         return np.where(np.isnan(given), np.where(found > 0, found, 1.0), given)
 
     @cached_property
@@ -105,7 +108,8 @@ class View:
             effects[use.inputs][use.moving] = (model.effects / sizes[:, None]).max(axis=0)
         feeds = abs(self._slopes[2][:, : self.iterate.x.size])
         shown = (effects / self.frame.scale) @ feeds * self.frame.x_scale
-        return np.asarray((shown > 0) & (shown < _HIDDEN))
+        least = _HIDDEN * (4 if self.output_noise.any() else 1)  # Noise hides more.
+        return np.asarray((shown > 0) & (shown < least))
 
     @property
     def on_plateaus(self) -> list[int]:
@@ -175,7 +179,7 @@ def survey(layout: Layout, settings: Settings, iterate: Iterate, earlier: View |
     f, g = layout.values(iterate.x, y)
     if np.isfinite(np.append(f, g)).all():
         iterate = replace(iterate, y=y, f=f, g=g)
-    first = iterate.f if earlier is None else earlier.first_objective
+    first = earlier and (earlier.first or earlier)
     return View(layout, settings, iterate, frame, models, walls, first)
 
 

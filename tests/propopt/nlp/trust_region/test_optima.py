@@ -95,6 +95,39 @@ def test_a_stationary_start_or_an_odd_scale_is_no_optimum(function, least):
     assert result.objective == pytest.approx(least, abs=1e-4)
 
 
+def test_a_stiff_input_does_not_hide_a_slack_one():
+    def stiff(x, y):
+        return {"f": 5 + ((x - 300) / 100) ** 2 + math.cosh(30 * y + 0.6)}
+
+    result = solved(boxed(stiff, x=(), y=()))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(6, rel=1e-3))
+
+
+def test_inputs_that_act_through_their_logarithms():
+    def decades(x, y):
+        return {"f": 1 + math.log10(x / 3e-3) ** 2 + math.log10(y / 2e5) ** 2}
+
+    result = solved(boxed(decades, x=(1e-6, 100, 1), y=(1e3, 1e9, 1e8)))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1, rel=1e-3))
+
+
+def test_a_plateau_is_left_if_it_can_be_and_otherwise_no_optimum():
+    def well(x):
+        return {"f": four_digits(2 - math.exp(-(x**2) / 2))}
+
+    assert solved(boxed(well, x=(-10, 10, 4.5))).objective == pytest.approx(1, rel=1e-3)
+    far = solved(boxed(well, x=(5, 30, 25)))
+    assert far.status == "feasible" and "flat" in far.message
+
+
+def test_steepness_is_not_taken_for_noise():
+    def steep(x, y):
+        return {"f": 1 + (0.02 * math.exp(x / (50 + y)) - 9000) ** 2 + (y - 300) ** 2}
+
+    result = solved(boxed(steep, x=(None, None, 4000), y=(0, None, 250)), max_calls=80)
+    assert result.objective == pytest.approx(steep(**result.values)["f"])
+
+
 def test_a_kink_is_not_taken_for_noise():
     kinked = boxed(lambda x, y: {"f": 1 + abs(x - 0.3) + (y - x) ** 2}, x=(-1, 1), y=(-1, 1, -1))
     result = solved(kinked)

@@ -158,7 +158,12 @@ def _parsed(
             )
     except (ValueError, TypeError):
         return None
-    texts = (frame[i] for i, kind in enumerate(kinds) if kind == "str")
+    # pandas makes Booleans of True and False, among categories too.
+    texts = (
+        frame[i].cat.categories if kind == "category" else frame[i]
+        for i, kind in enumerate(kinds)
+        if kind != "float"
+    )
     return frame if frame.shape[1] == len(kinds) and all(map(is_string_dtype, texts)) else None
 
 

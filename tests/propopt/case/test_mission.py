@@ -168,6 +168,11 @@ def test_samples_between_the_ticks_of_a_clock_all_count(case):
     assert rows.power @ rows.duration == pytest.approx(99 * 1.1e6)
 
 
+def test_a_long_record_may_have_a_column_of_flags(case):
+    rows = "".join(f"a,{k},0.123456789,0.2,1000.123456789,{k % 3 == 0}\n" for k in range(30000))
+    assert len(case(STAMPED.replace("\n", ",regulated\n") + rows).history) == 30000
+
+
 def test_the_starts_of_phases_are_not_taken_for_ramps_in_silence(case):
     text = STAMPED + "climb,0,0,0.2,1300\ncruise,600,0,0.3,600\nend,4000,0,0.2,0\n"
     assert 'start_time = "time [s]"' in mission_warnings(case(text))[0]

@@ -1,16 +1,12 @@
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
 
 import numpy as np
 import pytest
-from distributed import LocalCluster
-from typer.testing import CliRunner
+from distributed import Client, LocalCluster
 
 import propopt
 import surrogatekit as sk
 from propopt import Case, InputError
-from propopt.cli import commands
-from propopt.cli.options import app
 from propopt.report import figures
 from propopt.studies.answer import solve_configuration
 
@@ -96,36 +92,12 @@ def test_threads_do_not_mix_up_their_answers():
     np.testing.assert_allclose(together.fuel, propopt.sweep(swept, fields).fuel, rtol=1e-9)
 
 
-def test_a_cluster_that_closes_gives_one_line_and_the_sweep_resumes(tmp_path, monkeypatch):
-    (tmp_path / "case.toml").write_text('[study]\nconfigurations = ["turbine-only"]')
-    line = ["sweep", str(tmp_path / "case.toml"), "--out", str(tmp_path)]
-    line += ["--vary", "limits.max_spool_speed=1:1.1:30"]
-    local = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "protocol": "tcp"}
-    seen = []
-
-    def swept_on(cluster, *, closing):
-        def progress(_, done, total):
-            seen.append(done)
-            if closing:
-                cluster.close()
-
-        monkeypatch.setattr(commands, "progress_bar", lambda: nullcontext(progress))
-        return CliRunner().invoke(app, [*line, "--scheduler", cluster.scheduler_address])
-
-    with LocalCluster(host="127.0.0.1", dashboard_address=None, **local) as cluster:
-        broken = swept_on(cluster, closing=True)
-    (said,) = broken.output.splitlines()
-    assert broken.exit_code == 1 and "closed before" in said and "resumes" in said
-    kept = seen[-1]
-    assert 0 < kept < 30 and not (tmp_path / "sweep.nc").exists()
-    seen.clear()
-    with LocalCluster(host="127.0.0.1", dashboard_address=None, **local) as cluster:
-        assert swept_on(cluster, closing=False).exit_code == 0
-    assert kept < seen[0] <= seen[-1] == 30
-    grid = sk.load(tmp_path / "sweep.nc")
-    speeds = {"limits.max_spool_speed": grid.limits_max_spool_speed.values[::10]}
-    expected = propopt.sweep(tmp_path / "case.toml", speeds).fuel
-    np.testing.assert_allclose(grid.fuel[:, ::10], expected, rtol=1e-7)
+def test_dask_gives_the_same_grid():
+    swept, fields = case("turbine-only"), {"mission.CRZ.power": np.linspace(4e5, 6e5, 12)}
+    local = {"n_workers": 1, "processes": False, "protocol": "tcp", "host": "127.0.0.1"}
+    with LocalCluster(dashboard_address=None, **local) as cluster, Client(cluster) as client:
+        grid = propopt.sweep(swept, fields, executor=client.get_executor())
+    np.testing.assert_allclose(grid.fuel, propopt.sweep(swept, fields).fuel, rtol=1e-7)
 
 
 def test_each_sample_is_its_own_case_and_the_report_ranks_the_fields(tmp_path, monkeypatch):

@@ -17,6 +17,7 @@ from propopt.nlp.verification.verdict import Verdict
 FAR = 1e-3  # A violation above this is no matter of the solver's tolerance.
 _NEARLY = 1e-2  # Nor is a residual of stationarity above this.
 _CLOSE = 1e-3  # The share of each length that a magnified attempt sees as one.
+_AWAY = (1e-2, 0.3, 3, 30)  # Lengths at which a point with derivatives is looked for.
 _FINE = 1e-9  # Solvers go no further than this, unless the constraints are magnified.
 
 
@@ -44,6 +45,8 @@ def restarts(
     attempt that was allowed to stop early is in the end repeated in full.
     """
     instance, unscaled = first.instance, _as_written(first)
+    if not np.isfinite(verdict.point.x).all() and singularity(instance, first.start, ledger):
+        verdict = replace(verdict, point=replace(verdict.point, x=first.start))
     stuck = not has_moved(first, verdict) or singularity(instance, verdict.point.x, ledger)
     if unscaled and not stuck and not _is_nearly_there(verdict):
         verdict, unscaled = min(verdict, (yield unscaled), key=rank), None
@@ -103,15 +106,20 @@ def _magnified(attempt: Attempt) -> Attempt:
 
 def _from_refused(instance: Instance, verdict: Verdict, ledger: Ledger) -> Attempt:
     """Scaled at the refused point, since scales from the start can be far out."""
-    x, note = verdict.point.x if verdict.onward is None else verdict.onward, ""
+    x, note = verdict.point.x, ""
+    if verdict.onward is not None:  # Not quite there, so that the last step is the solver's own.
+        x = instance.clip(verdict.onward + 1e-3 * (x - verdict.onward))
     lengths = evened(instance, x, instance.magnitudes(x))
     if verdict.lengths is not None:
         lengths = np.maximum(lengths, verdict.lengths)
     if fault := singularity(instance, verdict.point.x, ledger):
         note = f"It was restarted off a point where {fault}."
+        # An active-set solver would land on the same bound again, as on that of x * log(x).
+        inset = _FINE * np.minimum(lengths, instance.upper - instance.lower)
+        instance = replace(instance, lower=instance.lower + inset, upper=instance.upper - inset)
     if fault or verdict.violation > FAR:  # Its Jacobian is probably singular.
-        moves = [sign * 1e-2 * move * lengths for move in directions(x.size) for sign in (1, -1)]
-        points = [instance.step(x, move) for move in moves]
+        moves = [sign * move * lengths for move in directions(x.size) for sign in (1, -1)]
+        points = [instance.step(x, size * move) for size in _AWAY for move in moves]
         x = next((y for y in points if not singularity(instance, y, ledger)), points[0])
     # Solvers stop at about 1e-9 of the objective's scale, which has to be within our tolerance.
     largest = 1e5 * verdict.tolerance if verdict.tolerance > 0 else np.inf

@@ -141,17 +141,19 @@ class Run:
         def feasible_point() -> Floats | None:
             return found.point.x if (found := search()) and found.feasible else None
 
+        def fault_at(x: Floats) -> str:
+            with TURNS.lock:
+                return singularity(instance, x, ledger)
+
         # Native options, such as an iteration limit, are left to mean what they say. And far from
         # feasible, asking whether anything is feasible is cheaper than trying again.
-        hopeless = self.options or self._answers[-1].point is None
+        hopeless = self.options or (self._answers[-1].point is None and not fault_at(start))
         if not (hopeless or (verdict.violation > FAR and solvable() is False)):
             verdict = self._restart(
                 first, verdict, restarts(first, verdict, ledger, feasible_point)
             )
-        if verdict.status != "optimal":
-            with TURNS.lock:
-                if fault := singularity(instance, verdict.point.x, ledger):
-                    verdict = replace(verdict, aside=f" At that point, {fault}.")
+        if verdict.status != "optimal" and (fault := fault_at(verdict.point.x)):
+            verdict = replace(verdict, aside=f" At that point, {fault}.")
         if verdict.status != "failed" or verdict.violation <= FEASIBLE or not instance.graph.rows:
             return verdict
         if solvable() is False:

@@ -69,7 +69,8 @@ class Gekko(Backend):
     def prepare(self, model: Model, options: Options, seconds: float) -> Callable[[], Answer]:
         if model._impatient and self.stops_early:
             # It returns no point at the time limit, and a restart renews its stale Hessian.
-            options = {"MAX_ITER": 200}
+            # But it learns that Hessian one direction at a time, so more variables need longer.
+            options = {"MAX_ITER": int(np.clip(model.start.size, 200, 1000))}
         settings = self._settings(options)
         return lambda: self._run(model, *settings, seconds)
 

@@ -15,13 +15,14 @@ import numpy as np
 from scipy import sparse
 
 from propopt.nlp.problem.instance import Instance, directions, filled
-from propopt.nlp.problem.kernel import Floats, Mask
+from propopt.nlp.problem.kernel import Floats, Indices, Mask
 from propopt.nlp.problem.rank import unit_rows
 from propopt.nlp.problem.result import Point
 from propopt.nlp.verification import valley
 from propopt.nlp.verification.curvature import NOISE, Curvature, downward_direction
 from propopt.nlp.verification.descent import better_point, feasible_change
 from propopt.nlp.verification.multipliers import estimate
+from propopt.nlp.verification.plateau import ALONE, beyond_plateau
 from propopt.nlp.verification.verdict import Verdict
 
 STATIONARY = 1e-5
@@ -30,7 +31,7 @@ _LOST = 10 * NOISE  # Below this, the factorisation's own shift distorts Newton'
 _FLAT = 1e-4  # Below this, curvature alone does not settle that a point is a minimum.
 _WEAK = 1e-2  # Below this, a cubic term may outweigh the curvature close by.
 _HIDDEN = 1e-2  # A variable with less influence than this is judged again on a longer length.
-_SMALL = 50  # Up to this many variables, a flat point's surroundings are always searched.
+_SMALL = 100  # Up to this many variables, a flat point's surroundings are always searched.
 _DIGITS = 1e-10  # No solver is asked to place a variable more closely; GEKKO prints 11 digits.
 _ZERO = 1e-7  # The most that counts as nothing, in the objective's scale or else its own unit.
 
@@ -109,6 +110,10 @@ class Neighbourhood:
         margin = 4 * gap + 1e-3 * tolerance + (floor if least < _WEAK else 0.0) + self.rounding
         if (better := self._better(least, probes, step, margin, deadline)) is not None:
             return short("not a minimum: a feasible point close by is better", better)
+        if least < _LOST and (idle := self._idle()).size:
+            better = beyond_plateau(self.instance, verdict.point, idle, margin + tolerance)
+            if better is not None:
+                return short("on a plateau: the objective is level here and then falls", better)
         kind = "a strict" if least >= _FLAT else "a flat or weakly curved"
         return replace(verdict, status="optimal", reason=f"Verified as {kind} local optimum.")
 
@@ -129,15 +134,41 @@ class Neighbourhood:
         """Lengths over which every variable matters, or None if all already do."""
         if not self.free.size:
             return None
+        influence = self._influence()
+        hidden = (influence > 0) & (influence < _HIDDEN)
+        longer = self.lengths.copy()
+        longer[self.free[hidden]] *= 0.1 / np.maximum(influence[hidden], 1e-16)
+        # No derivative shows the length of a variable that enters as x**4 at zero.
+        unseen = (influence == 0) & self._is_curved & np.isnan(self.instance.x_scale[self.free])
+        for place in self.free[unseen][:ALONE]:
+            longer[place] = self._telling_length(place)
+        return longer if np.any(longer > self.lengths) else None
+
+    def _telling_length(self, place: int) -> float:
+        """The first of ever longer lengths over which this variable matters, or else its own."""
+        move = np.zeros(self.x.size)
+        for length in self.lengths[place] * 3.0 ** np.arange(34):
+            move[place] = length
+            if abs(self._rise(self.instance.step(self.x, move))) > _HIDDEN * self.size:
+                return float(length)
+        return float(self.lengths[place])
+
+    def _influence(self) -> Floats:
+        """The most that each variable does to the objective or to a limit close by."""
         rows = self.normals[: self.rows.size]
         influence = np.maximum(
             np.abs(self.slope) / self.size, np.sqrt(abs(self.hessian.diagonal()))
         )
         np.maximum.at(influence, rows.indices, np.abs(rows.data))
-        hidden = (influence > 0) & (influence < _HIDDEN)
-        longer = self.lengths.copy()
-        longer[self.free[hidden]] *= 0.1 / np.maximum(influence[hidden], 1e-16)
-        return longer if hidden.any() else None
+        return influence
+
+    @property
+    def _is_curved(self) -> Mask:
+        return self.instance.graph.hessian_pattern.diagonal()[self.free] != 0
+
+    def _idle(self) -> Indices:
+        """The variables away from zero that do nothing here, although they enter nonlinearly."""
+        return self.free[(self._influence() < NOISE) & self._is_curved & (self.x[self.free] != 0)]
 
     def _variation(self) -> tuple[float, float]:
         """How the objective varies over one length: by its derivatives, and at most in fact."""
@@ -214,13 +245,13 @@ class Neighbourhood:
 
     def _gains(self, step: Floats) -> tuple[float, float]:
         """What closing the slacks and taking Newton's step would gain: in all, and without the
-        part that lies in the variables' last digits."""
+        part that lies in the variables' last digits, which excuses nine tenths at most."""
         digits = _DIGITS * (np.abs(self.x) / self.lengths)[self.free]
         slack, weights = np.abs(self.slack), np.abs(self.weights)
         whole = weights @ slack + abs(self.residual @ step) / 2
         beyond = weights @ np.maximum(slack - abs(self.normals) @ digits, 0.0)
         beyond += abs(self.residual @ (step - np.clip(step, -digits, digits))) / 2
-        return float(self.size * whole), float(self.size * min(beyond, whole))
+        return float(self.size * whole), float(self.size * np.clip(beyond, whole / 10, whole))
 
     def _tolerances(self, direction: Floats) -> tuple[float, float]:
         """Six digits of the objective, and the floor that stands in for them at an optimum of zero.

@@ -72,6 +72,6 @@ def violation_scales(instance: Instance, x: Floats, g: Floats) -> Floats:
     sizes = np.minimum(sizes, linear + 1e-4 * sizes)
     if np.any(sizes > 1):
         at_start = instance.sensitivities(instance.start, instance.typical, 1e-3)[1]
-        terms = np.minimum(1e-2 * (slopes @ np.abs(x)), 1e2 * np.where(at_start, at_start, np.inf))
+        terms = np.minimum(1e-3 * (slopes @ np.abs(x)), 1e2 * np.where(at_start, at_start, np.inf))
         sizes = np.minimum(sizes, np.maximum(terms, 1.0))
     return np.where(given, instance.g_scale, sizes)

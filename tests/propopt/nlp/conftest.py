@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from propopt import nlp
-from propopt.nlp.backends import registry
+from propopt.nlp.backends import Answer, registry
 
 SOLVERS = ["gekko-apopt", "gekko-ipopt", "scipy-slsqp", "scipy-trust-constr", "casadi-ipopt"]
-FUNCTIONS = {name: getattr(ca, name) for name in ("sin", "cos", "exp", "log", "sqrt", "pi")}
+FUNCTIONS = {name: getattr(ca, name) for name in dir(ca) if name.islower()}
 
 
 @pytest.fixture(scope="session")
@@ -56,7 +56,7 @@ def build():
 
 
 def _collection(name):
-    listed = json.loads((Path(__file__).parent / name).read_text())
+    listed = json.loads((Path(__file__).parent / "collections" / name).read_text())
     return {entry["name"]: entry for entry in listed}
 
 
@@ -68,8 +68,22 @@ def hs():
 
 @pytest.fixture(scope="session")
 def more_hs():
-    """More of that collection. These statements were not compared with CUTEst's."""
+    """More of that collection. All but HS008 and HS110 agree numerically with CUTEst's."""
     return _collection("hock_schittkowski_more.json")
+
+
+@pytest.fixture(scope="session")
+def cutest():
+    """Statements from CUTEst (through S2MPJ) and GLOBALLib."""
+    return _collection("cutest_globallib.json")
+
+
+@pytest.fixture
+def judge(register):
+    """The verdict on a problem's start, which a backend hands back unchanged."""
+    register("idle", lambda model, options, seconds: Answer(model.start, "success"))
+    # With any native option there is no restart.
+    return lambda problem: nlp.solve(problem, "idle", isolate=False, options={"any": 1})
 
 
 @pytest.fixture

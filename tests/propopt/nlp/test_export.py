@@ -14,9 +14,9 @@ WITHOUT_US = (
 )
 
 
-def run(problem, folder, *arguments):
+def run(problem, folder, *arguments, before=""):
     nlp.export_gekko(problem, folder / "model.py")
-    command = [sys.executable, "-c", WITHOUT_US, "model.py", *arguments]
+    command = [sys.executable, "-c", before + WITHOUT_US, "model.py", *arguments]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
@@ -29,6 +29,13 @@ def test_the_script_solves_without_this_project(solver, available, hs, build, tm
     answer = run(build(**hs["HS104"]), tmp_path, solver)
     assert answer["objective"] == pytest.approx(hs["HS104"]["f_star"])
     assert "GEKKO(remote=False)" in (tmp_path / "model.py").read_text()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="WSL is Linux")
+def test_the_script_runs_on_the_kernel_of_wsl(circle, tmp_path):
+    kernel = "[*real[:2], '5.15.153.1-microsoft-standard-WSL2', *real[3:]]"
+    before = f"import os; real = os.uname(); os.uname = lambda: os.uname_result({kernel}); "
+    assert run(circle, tmp_path, before=before)["objective"] == pytest.approx((5**0.5 - 1) ** 2)
 
 
 def test_names_stay_text(tmp_path):

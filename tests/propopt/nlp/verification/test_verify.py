@@ -10,20 +10,12 @@ from scipy.linalg import null_space
 from scipy.optimize import lsq_linear
 
 from propopt import nlp
-from propopt.nlp.backends import Answer
 from propopt.nlp.problem.rank import repeated_rows, unit_rows
 from propopt.nlp.verification.curvature import Curvature
 from propopt.nlp.verification.multipliers import estimate
 
 BOX = {"lower": -1, "upper": 1}
 ROSENBROCK = "100*(x2 - x1**2)**2 + (1 - x1)**2"
-
-
-@pytest.fixture
-def judge(register):
-    register("idle", lambda model, options, seconds: Answer(model.start, "success"))
-    # With any native option there is no restart.
-    return lambda problem: nlp.solve(problem, "idle", isolate=False, options={"any": 1})
 
 
 @pytest.mark.parametrize(
@@ -47,6 +39,8 @@ def judge(register):
         ("1e9 + (x1 - 1)**2", [1.1], {}),
         ("(x1 - 1)**2 + (x2 - 1)**2", [1e-8, 1], {}),
         (ROSENBROCK, [0.99, 0.9801], {}),
+        ("1 - exp(-x1**2)", [30], {}),  # Level in floating point only.
+        ("(tanh(x1) - 0.5)**2 + (x2 - 1)**2", [-4e7, 1], {}),
     ],
 )
 @pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
@@ -80,6 +74,25 @@ def test_points_that_are_minima(objective, point, limits, unit, judge, build):
 @pytest.mark.parametrize("row", ["sqrt(x1) - 1", "1 - 1/x1", "1e-12*(x1 - 1)"])
 def test_a_steep_or_tiny_constraint_is_still_broken(row, judge, build):
     assert judge(build("x1", [1e-20], ineq=[row], lower=0, upper=9)).status == "failed"
+
+
+@pytest.mark.parametrize(
+    ("row", "point"),
+    [
+        ("x1 - x2 - 1", [1e8, 1e8]),
+        ("-0.01 - 1e10*(x1 - 1)**2 - x2**2", [1, 0]),
+        ("1 - exp(x1) + exp(x2) - 481", [20, 20]),
+    ],
+)
+def test_large_terms_hide_no_violation(row, point, judge, build):
+    assert judge(build("x1", point, ineq=[row])).status == "failed"
+
+
+def test_a_cubic_among_many_quartics_is_found(judge):
+    problem = nlp.Problem()
+    x = problem.variables("x", 80, -1, 1)
+    problem.minimize(x[0] ** 3 + ca.sum1(x[1:] ** 4))
+    assert judge(problem).status == "feasible"
 
 
 @pytest.mark.parametrize("stiffness", [1, 1e9])

@@ -17,23 +17,25 @@ def test_every_solver_verifies_twelve_and_none_falsely(solver, hs, build):
     assert results["HS013"].status == "feasible"  # Its minimiser has no multipliers.
 
 
-@pytest.mark.parametrize("solver", ["casadi-ipopt", "scipy-slsqp"])
-def test_more_of_the_collection(solver, more_hs, build):
+def test_slsqp_on_more_of_the_collection(more_hs, build):
     verified = {}
     for name, entry in more_hs.items():
-        result = nlp.solve(build(**entry), solver, isolate=False)
+        result = nlp.solve(build(**entry), "scipy-slsqp", isolate=False)
         if result.status == "optimal":
             verified[name] = result.objective
     assert [name for name, f in verified.items() if not is_known_optimum(more_hs[name], f)] == []
     assert len(verified) >= len(more_hs) - 3
 
 
-def test_crosscheck_finds_every_published_optimum(hs, build):
-    for name, entry in hs.items():
+def test_every_statement_reaches_its_published_optimum(hs, more_hs, build):
+    for name, entry in (hs | more_hs).items():
+        problem, published = build(**entry), pytest.approx(entry["f_star"], rel=1e-6, abs=1e-6)
+        best = nlp.solve(problem, isolate=False)
         if name != "HS013":
-            best = nlp.crosscheck(build(**entry), ["casadi-ipopt"], starts=4).best
-            assert best.status == "optimal", name
-            assert best.objective == pytest.approx(entry["f_star"], rel=1e-6, abs=1e-6), name
+            assert best.status != "optimal" or is_known_optimum(entry, best.objective), name
+            if best.objective != published:
+                best = nlp.crosscheck(problem, ["casadi-ipopt"], starts=6).best
+            assert (best.status, best.objective) == ("optimal", published), name
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -1,5 +1,7 @@
 import math
+import os
 import subprocess
+import sys
 from dataclasses import replace
 
 import casadi as ca
@@ -149,6 +151,14 @@ def test_gekko_never_goes_remote(circle, monkeypatch):
     )
     nlp.solve(circle, "gekko-apopt", isolate=False)
     assert made == [{"remote": False}]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="WSL is Linux")
+def test_gekko_runs_its_linux_executable_on_the_kernel_of_wsl(circle, monkeypatch):
+    system, node, _, version, machine = os.uname()
+    kernel = (system, node, "5.15.153.1-microsoft-standard-WSL2", version, machine)
+    monkeypatch.setattr(os, "uname", lambda: os.uname_result(kernel))
+    assert nlp.solve(circle, "gekko-apopt", isolate=False).status == "optimal"
 
 
 def test_apopt_in_the_place_of_ipopt_is_unavailable(circle, monkeypatch):

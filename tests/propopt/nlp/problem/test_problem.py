@@ -123,10 +123,12 @@ def test_relations_that_casadi_decides_by_itself():
     problem = nlp.Problem()
     x = problem.variable("x", start=3)
     problem.minimize(x**2)
-    problem.subject_to(x**2 >= 0, "always")
+    with pytest.warns(UserWarning, match='"always" to a constant'):
+        problem.subject_to(x**2 >= 0, "always")
     problem.subject_to(x <= np.inf, "no limit")
     assert quick(problem).status == "optimal"
-    problem.subject_to(ca.SX(2) <= 1, "never")
+    with pytest.warns(UserWarning, match='"never" to a constant'):
+        problem.subject_to(ca.SX(2) <= 1, "never")
     assert quick(problem).status == "infeasible"
 
 

@@ -17,10 +17,11 @@ def size(case: Path | None, out: Path, workers: int | None, **overrides: Any) ->
     chosen = chosen_case(case, **overrides)
     check_sizable(chosen)
     Folder(out).check_writable()
-    if not chosen.masses.counted:
+    if not (chosen.masses.counted and chosen.turbine.real_path_loss):
         say(
-            "Masses are counted, since size is free without them. The rest is the case's own; "
-            "--preset realistic adds the losses and limits that the paper leaves out."
+            "Masses and the path's real pressure loss are counted, since size is free without "
+            "them. The rest is the case's own; --preset realistic adds the stack's losses and "
+            "limits."
         )
     chosen = with_a_price_on_size(chosen)
     components = checked_components(chosen)

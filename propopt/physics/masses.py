@@ -5,11 +5,13 @@ import math
 import casadi as ca
 
 from propopt.case.case import Case
-from propopt.case.engine import Aircraft, Condition, Exchanger, Masses
+from propopt.case.engine import Aircraft, Condition, DesignPoint, Exchanger, Masses
 from propopt.physics.atmosphere import GRAVITY, ambient, speed_of_sound
 from propopt.physics.balances import Values
 from propopt.physics.gas import Scalar
 from propopt.physics.heat_exchanger import Core
+
+_SUITS_THE_AIRCRAFT = 0.6, 1.25  # a design point's power, over the default one's
 
 
 def hybrid_masses(case: Case, sizes: Values) -> dict[str, Scalar]:
@@ -63,3 +65,23 @@ def induced_power(aircraft: Aircraft, point: Condition) -> float:
 def squared_weight_rise(aircraft: Aircraft, added_mass: Scalar) -> Scalar:
     """(W / W0)^2 - 1, where each engine adds `added_mass`."""
     return (1 + aircraft.engines * added_mass / aircraft.mass) ** 2 - 1
+
+
+def aircraft_doubts(case: Case) -> list[str]:
+    """Where only a part of the default aircraft was changed, and mass gets a wrong price."""
+    aircraft, (low, high) = case.aircraft, _SUITS_THE_AIRCRAFT
+    growth = case.design.power / DesignPoint().power
+    if aircraft.mass == Aircraft().mass and not low <= growth <= high:
+        return [
+            f"design.power is {growth:.2g} times the default, but added mass is weighed against "
+            f"the default aircraft of {aircraft.mass:g} kg. Set aircraft.mass, aircraft.payload "
+            "and aircraft.weight_penalty."
+        ]
+    share = aircraft.weight_penalty * (aircraft.mass * GRAVITY) ** 2
+    if aircraft.weight_law == "paper" and share > 1:
+        return [
+            f"At {aircraft.mass:g} kg, aircraft.weight_penalty makes the power that lifts the "
+            f"aircraft {share:.2g} times all its power, so mass costs too much. Scale it by "
+            '1 / mass^2, or set aircraft.weight_law = "polar" and aircraft.span.'
+        ]
+    return []

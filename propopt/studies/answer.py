@@ -29,7 +29,7 @@ from propopt.results.schema import ANSWERED
 from propopt.studies.checks import limits
 from propopt.studies.checks.validation import validate
 from propopt.studies.tabulated.tables import NextRuns, optimise_within_data, wanted_around
-from propopt.studies.tank import tank_warnings, with_its_tank
+from propopt.studies.tank import mass_warnings, with_its_tank
 
 _NO_SURPLUS = 1e-5  # of the engine's power; an interior-point solver leaves about that
 
@@ -99,7 +99,7 @@ def solve_configuration(
         case, attempt = with_its_tank(case, configuration, solve, lambda one: one.fuel)
         values = _entries(attempt, detailed)
     values["simulator_calls"] = simulators.runs.calls - before
-    values["cautions"] += tank_warnings(case, configuration, values)
+    values["cautions"] += mass_warnings(case, values)
     if detailed:
         values |= accounts(case, configuration, values)
     reached = np.isfinite(attempt.solution.slack).all()

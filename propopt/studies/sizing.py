@@ -52,10 +52,11 @@ def check_sizable(case: Case) -> None:
 
 
 def with_a_price_on_size(case: Case) -> Case:
+    """Without mass every part would grow, and without its loss an exchanger would be a needle."""
     limits = {
         f"limits.{n}": v for n, v in _NEEDED_LIMITS.items() if getattr(case.limits, n) is None
     }
-    return case.replace({"masses.counted": True, **limits})
+    return case.replace({"masses.counted": True, "turbine.real_path_loss": True, **limits})
 
 
 def conduct_sizing(
@@ -183,7 +184,7 @@ def _cautions(case: Case, problem: SizingProblem, best: Sized) -> list[str]:
     for (name, size), field in zip(best.sizes.items(), _fields(best.sizes), strict=True):
         low, high = problem.range(name)
         if size < low * _AT_BOUND:
-            found.append(f"{field} is the least that was searched: the plant is better without.")
+            found.append(f"{field} is the least that was searched, and less would be better.")
         elif size > high / _AT_BOUND:
             found.append(f"{field} is the most that was searched. Size this design again.")
     durations = np.array([point.duration for point in case.mission])

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from propopt.case.case import Case
 from propopt.case.engine import Sizes
 from propopt.methods.method import IPOPT
+from propopt.physics.masses import aircraft_doubts
 from propopt.plant.configurations import plant_of
 
 Outcome = TypeVar("Outcome")
@@ -60,12 +61,12 @@ def with_its_tank(
     return closed(case, loaded.masses.hydrogen or 0.0, outcome if flies else None)
 
 
-def tank_warnings(case: Case, configuration: str, values: Mapping[str, Any]) -> list[str]:
+def mass_warnings(case: Case, values: Mapping[str, Any]) -> list[str]:
     """For the case that `with_its_tank` returned."""
     masses, burned = case.masses, values.get("fuel", math.nan)
     if not (masses.counted and math.isfinite(burned)):
         return []
-    found = []
+    found = aircraft_doubts(case)
     if masses.plain_hydrogen is None:
         found.append(
             "The plain turbine of the design point cannot fly this mission, so the tank is taken "

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from propopt import Case
-from propopt.physics.masses import induced_power
+from propopt.physics.masses import aircraft_doubts, induced_power
 from propopt.plant.configurations import plant_of
 
 COUNTED = Case(masses={"counted": True})
@@ -56,3 +56,18 @@ def test_the_polar_is_the_textbooks():
 def test_weight_costs_no_more_than_its_share_on_the_ground_or_in_a_glide(law, mach, power):
     point = COUNTED.mission[0].model_copy(update={"mach": mach, "power": power})
     assert 0 <= induced_power(Case(aircraft={"weight_law": law}).aircraft, point) <= max(power, 0)
+
+
+@pytest.mark.parametrize(
+    ("changes", "named"),
+    [
+        ({}, []),
+        ({"design.power": 2e6}, ["aircraft.mass"]),
+        ({"design.power": 2e6, "aircraft.mass": 23e3}, ["aircraft.weight_penalty"]),
+        ({"design.power": 2e6, "aircraft.mass": 23e3, "aircraft.weight_law": "polar"}, []),
+        ({"design.power": 2e6, "aircraft.mass": 23e3, "aircraft.weight_penalty": 1.2e-11}, []),
+    ],
+)
+def test_an_aircraft_that_was_changed_only_in_part_is_doubted(changes, named):
+    for sentence, field in zip(aircraft_doubts(COUNTED.replace(changes)), named, strict=True):
+        assert field in sentence

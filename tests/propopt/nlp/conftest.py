@@ -9,7 +9,8 @@ from propopt import nlp
 from propopt.nlp.backends import Answer, registry
 
 SOLVERS = ["gekko-apopt", "gekko-ipopt", "scipy-slsqp", "scipy-trust-constr", "casadi-ipopt"]
-FUNCTIONS = {name: getattr(ca, name) for name in dir(ca) if name.islower()}
+NAMES = ("sin", "cos", "tanh", "exp", "log", "sqrt", "pi", "fabs", "fmin", "fmax", "if_else")
+FUNCTIONS = {name: getattr(ca, name) for name in NAMES}
 
 
 @pytest.fixture(scope="session")

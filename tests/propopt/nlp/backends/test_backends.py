@@ -86,10 +86,10 @@ def test_scipy_is_given_the_original_and_its_derivatives(seed, method, monkeypat
     if method == "scipy-slsqp":
         g, jacobian = -limits["fun"](z), -limits["jac"](z)
     else:
-        g, jacobian = limits.fun(z), limits.jac(z).toarray()
+        g, jacobian = limits.fun(z), limits.jac(z)
         weights = np.linspace(-1, 1, len(rows))
         slope = lambda z: given["jac"](z) + limits.jac(z).T @ weights  # noqa: E731
-        hessian = (given["hess"](z) + limits.hess(z, weights)).toarray()
+        hessian = given["hess"](z) + limits.hess(z, weights)
         assert hessian == pytest.approx(approx_fprime(z, slope), rel=1e-3, abs=1e-3)
     assert np.append(given["fun"](z), g) == pytest.approx(original(z), rel=1e-12, abs=1e-12)
     slopes = np.vstack([given["jac"](z), jacobian])

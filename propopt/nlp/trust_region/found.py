@@ -179,7 +179,7 @@ class Account:
         if why or step is None:
             return "feasible", f"Feasible, but {why}."
         if at_edge:
-            return "feasible", "The best point up to the edge of a simulator's failures."
+            return "feasible", "The best point found up to the edge of a simulator's failures."
         for k in view.on_plateaus:
             name = view.layout.uses[k].name
             return "feasible", f'Feasible, but "{name}" is flat there. Start where it responds.'
@@ -269,6 +269,9 @@ def _edges(step: Step) -> Iterator[Edge]:
         edge = model.at((wall.good + wall.bad) / 2 * wall.normal)[use.moving].tolist()
         involved = np.flatnonzero(np.abs(wall.normal) > 0.05)
         axis = int(involved[0])
+        where = {names[i]: edge[i] for i in involved}
+        if wall.output is not None:
+            where[use.simulator.outputs[wall.output]] = model.outputs[wall.output]
         yield Edge(
             use.simulator.name,
             use.name,
@@ -276,5 +279,5 @@ def _edges(step: Step) -> Iterator[Edge]:
             "above" if wall.normal[axis] > 0 else "below",
             edge[axis],
             use.archive.failures[nearest],
-            {names[i]: edge[i] for i in involved},
+            where,
         )

@@ -18,7 +18,7 @@ _FIRST_STEPS = np.array([1.13, 2.57, 3.71]) * 1e-3
 _MORE_STEPS = np.array([0.43, 1.79, 3.11, 4.67, 5.39, 6.23]) * 1e-3
 _SMOOTH = 3e-7
 _SLIGHT = 2e-5  # A kink or a jump this small can pass for noise.
-_GROSS = 3e-3  # Of the output. More than a solver's tolerance leaves, so it is checked again.
+_STEEP = 300  # A scatter that a higher degree lessens so many times is only a steep function's.
 _SAME_SIZE = 3.0  # A measurement serves outputs within this factor of its own.
 
 
@@ -52,12 +52,10 @@ def measure(use: Use, outputs: Floats, variation: Floats, run: Callable[[Floats]
         more = _MORE_STEPS * (8 if stuck.any() else 1)
         steps, rows = np.append(steps, more), np.vstack([rows, run(more)])
     found = _scatter(steps, rows, 4 if stuck.any() else 3)  # A longer line bends more.
-    kinked = (found > _SLIGHT * variation) & (found > 30 * _typical_bump(steps, rows))
-    if not kinked.any() and (found > np.maximum(floor, _GROSS * np.abs(outputs))).any():
-        # A steep function leaves a parabola too, but not on a far shorter line.
-        near = np.vstack([outputs, run(_FIRST_STEPS / 1000)])
-        smooth = _scatter(steps[:4], near, 3) < found / 1000
-        found[smooth & np.diff(near, axis=0).all(axis=0) & np.isfinite(near).all(axis=0)] = 0.0
+    if len(steps) > len(_MORE_STEPS) and np.isfinite(rows).all():
+        found[_scatter(steps, rows, 7) < found / _STEEP] = 0.0
+    slight = np.maximum(floor, _SLIGHT * np.minimum(variation, np.abs(outputs) + variation / 100))
+    kinked = (found > slight) & (found > 30 * _typical_bump(steps, rows))
     named = (np.abs(outputs), np.where(found > floor, found, 0.0))
     values, noise = (dict(zip(use.simulator.outputs, one, strict=True)) for one in named)
     use.archive.noise.append(Measurement(values, noise, len(use.archive), bool(kinked.any())))

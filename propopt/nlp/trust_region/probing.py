@@ -208,7 +208,7 @@ class Prober:
         model = view.models[k]
         offsets = model.offsets(_within(view.frame, self.layout.uses[k].inputs, model.at(offsets)))
         for wall in view.walls[k]:
-            offsets = offsets[offsets @ wall.normal <= wall.good + 1e-12]
+            offsets = offsets[wall.height(offsets) <= wall.good + 1e-12]
         return offsets[np.abs(offsets).max(axis=1) > 0]
 
     def seems_noisy(self, view: View, k: int) -> bool:

@@ -117,7 +117,7 @@ def binding_walls(step: Step) -> Iterator[tuple[int, Wall, float]]:
     """Each with its use and its price."""
     for k, (walls, prices) in enumerate(zip(step.view.walls, step.wall_prices, strict=False)):
         for wall, price in zip(walls, prices, strict=False):
-            touches = step.modelled[0][k] @ wall.normal > wall.good - 1e-4
+            touches = wall.height(step.modelled[0][k]) > wall.good - 1e-4
             if touches and price * _POLL > step.tolerance / 10:
                 yield k, wall, price
 
@@ -130,7 +130,7 @@ def narrow_walls(step: Step, prober: Prober) -> bool:
         # Uses of one function share what one of them finds.
         if archive not in done and (gap > EDGE_WIDTH or price * gap > 3 * step.tolerance):
             done.add(archive)
-            foot = _foot(step, k, wall)
+            foot = wall.foot(step.modelled[0][k])
             # The failure may have had another cause, which a run just behind it shows at once.
             if not _runs_at(prober, step.view, k, foot + 1.02 * gap * wall.normal):
                 _bisect(prober, step.view, k, foot, gap * wall.normal)
@@ -146,20 +146,15 @@ def tilt_walls(step: Step, prober: Prober) -> bool:
         ) in done:
             continue
         done.add(key)
-        foot = _foot(step, k, wall)
+        foot = step.modelled[0][k]
         behind = max(2 * (wall.bad - wall.good), 3 * step.tolerance / price) * wall.normal
         along = np.linalg.svd(wall.normal[None])[2][1:]
-        for base in foot + _POLL * np.vstack([along, -along]):
+        for base in map(wall.foot, foot + _POLL * np.vstack([along, -along])):
             if _runs_at(prober, view, k, base + behind):
                 through, reach = True, 4 * _POLL * wall.normal
                 if not _runs_at(prober, view, k, base + reach):
                     _bisect(prober, view, k, base + behind, reach - behind, 2 * _HALVINGS)
     return through
-
-
-def _foot(step: Step, k: int, wall: Wall) -> Floats:
-    offsets = step.modelled[0][k]
-    return offsets + (wall.good - offsets @ wall.normal) * wall.normal
 
 
 def _bisect(

@@ -90,7 +90,7 @@ class StepProblem:
                         np.array([radius[k], cost]),
                         model.outputs,
                     ]
-                    numbers.append(_widened(model, live).ravel())
+                    numbers.append(_widened(model.coefficients, model.moving[live]).ravel())
                     if block.walled:
                         numbers.append(_wall_rows(view.walls[k], model.moving[live]).ravel())
                     boxed, reach = places[sources[sources >= 0]], radius[k] * scale[sources >= 0]
@@ -138,7 +138,8 @@ class _Modelled:
             radius, stiffness = take(1), take(1)
             products = [offsets[i] * offsets[j] for i, j in zip(*pairs(count), strict=True)]
             values = take(made)
-            values += take(term_count(count) - 1, made).T @ ca.vertcat(offsets, *products)
+            terms = ca.vertcat(offsets, *products)
+            values += take(term_count(count) - 1, made).T @ terms
             outputs = ca.vertcat(outputs, values)
             cost += stiffness * ca.sumsqr(offsets)
             sources = [places.get(one.element_hash(), -1) for one in inputs]
@@ -146,7 +147,7 @@ class _Modelled:
                 limits += [offset - radius, -offset - radius] * (source < 0)
             if walled:
                 self.wall_rows += (sum(map(ca.SX.numel, limits)) + np.arange(MOST_WALLS)).tolist()
-                limits.append(take(count + 1, MOST_WALLS).T @ ca.vertcat(offsets, -1))
+                limits.append(take(term_count(count), MOST_WALLS).T @ ca.vertcat(-1, terms))
             self.live.append(np.array(live))
             self.sources.append(np.array(sources, dtype=np.intp))
         f, g = kernel.values.call([x, ca.vertcat(known, outputs)], True, False)
@@ -155,23 +156,22 @@ class _Modelled:
         self.numbers, self.limits = sum(one.numel() for one in numbers), rows.numel()
 
 
-def _widened(model: LocalModel, live: Mask) -> Floats:
-    """The coefficients, with zeros for the inputs that equal bounds fix."""
-    moving = model.moving[live]
+def _widened(known: Floats, moving: Mask) -> Floats:
+    """Rows of coefficients, with zeros for the inputs that equal bounds fix."""
     if moving.all():
-        return model.coefficients
+        return known
     first, second = pairs(moving.size)
     kept = np.append(moving, moving[first] & moving[second])
-    coefficients = np.zeros((model.outputs.size, kept.size))
-    coefficients[:, kept] = model.coefficients
+    coefficients = np.zeros((len(known), kept.size))
+    coefficients[:, kept] = known
     return coefficients
 
 
 def _wall_rows(walls: Sequence[Wall], moving: Mask) -> Floats:
-    rows = np.zeros((MOST_WALLS, moving.size + 1))
-    rows[:, -1] = 1.0
+    rows = np.zeros((MOST_WALLS, term_count(moving.size)))
+    rows[:, 0] = 1.0
     for row, wall in zip(rows, walls, strict=False):
-        row[:-1][moving], row[-1] = wall.normal, wall.good
+        row[0], row[1:] = wall.good, _widened(wall.coefficients[None], moving)[0]
     return rows
 
 

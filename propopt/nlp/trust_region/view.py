@@ -174,7 +174,7 @@ def survey(layout: Layout, settings: Settings, iterate: Iterate, earlier: View |
             if latest.size:
                 model = model.through(use.inputs_of(latest), use.outputs_of(latest))
         models.append(model)
-        walls.append(walls_between(model.offsets(inputs), model.offsets(use.inputs_of(failed))))
+        walls.append(walls_between(model, inputs, outputs, use.inputs_of(failed)))
     y = np.concatenate([model.outputs for model in models])
     f, g = layout.values(iterate.x, y)
     if np.isfinite(np.append(f, g)).all():

@@ -48,7 +48,7 @@ def test_the_search_stops_at_an_edge_and_names_it(start):
     [
         (lambda x, y, z: x > 0.6 or y > 0.8, 1.24, 1e-4),
         (lambda x, y, z: x + y > 1.4, 1.24, 1e-4),
-        (lambda x, y, z: x**2 + 2 * y**2 > 0.75, 1.75, 1e-2),  # Walls are flat.
+        (lambda x, y, z: x**2 + 2 * y**2 > 0.75, 1.75, 1e-3),
     ],
     ids=["corner", "oblique", "curved"],
 )
@@ -63,6 +63,21 @@ def test_scattered_failures_are_no_edge(salt):
     result = solved(failing(lambda *x: zlib.crc32(np.array([*x, salt]).tobytes()) % 6 == 0))
     assert result.status == "optimal" and (result.runs["bowl"]["failure"] != "").any()
     assert result.objective == pytest.approx(1, rel=1e-4)
+
+
+def test_a_limit_on_an_output_is_followed_and_named():
+    def burner(x, y):
+        if (heat := x + 0.3 * x**2 + y) > 1.1:
+            raise ValueError("too hot")
+        return {"f": 1 + (x - 1) ** 2 + (y - 1) ** 2, "heat": heat}
+
+    problem = nlp.Problem()
+    x = {name: problem.variable(name, -2, 2, 0) for name in "xy"}
+    problem.minimize(problem.simulator("burner", burner, x, ["f", "heat"])["f"])
+    result, along = nlp.solve(problem, isolate=False), np.linspace(0, 1, 1001)
+    least = np.min(1 + (along - 1) ** 2 + (0.1 - along - 0.3 * along**2) ** 2)
+    assert result.objective == pytest.approx(least, rel=1e-4)
+    assert "heat = 1.1" in result.message.replace("1.0999", "1.1") and result.calls < 100
 
 
 def test_failures_beside_the_way_change_nothing():

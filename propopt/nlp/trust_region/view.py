@@ -189,7 +189,8 @@ def neighbours(use: Use, run: int, scale: Floats) -> tuple[Indices, Indices]:
     The use's own runs are chosen apart, or a crowd of others' at one point would displace them.
     """
     size = len(use.archive)
-    latest = np.arange(max(size - _LATEST_RUNS, 0) if use.borrowed else 0, size)
+    is_served = use.borrowed or len(use.own) >= term_count(scale.size)
+    latest = np.arange(max(size - _LATEST_RUNS, 0) if is_served else 0, size)
     candidates = np.unique(np.concatenate([latest, use.own, use.borrowed]).astype(np.intp))
     candidates = candidates[use.archive.telling[candidates]]
     offsets = use.inputs_of(candidates) - use.inputs_of(run)

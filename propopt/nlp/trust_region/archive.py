@@ -42,6 +42,7 @@ class Archive:
         self.failures: list[str] = []
         self.wanted: dict[str, None] = {}
         self.retries = self.cures = 0  # Of failed runs, a hair's breadth away.
+        self.failed_in_a_row = 0  # Of the calls that were really made.
         self.is_sounded = False  # Whether it has had its first test for noise.
         self.unrounded: set[str] = set()
         self.noise: list[Measurement] = []

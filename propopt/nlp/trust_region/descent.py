@@ -20,7 +20,7 @@ from propopt.nlp.trust_region.runs import OutOfCalls
 from propopt.nlp.trust_region.stepping import Step, Stepper
 from propopt.nlp.trust_region.view import Iterate, View, frame_of, survey
 
-Reason = Literal["settled", "infeasible", "calls", "rounds", "stalled", "solver"]
+Reason = Literal["settled", "infeasible", "calls", "rounds", "stalled", "solver", "outage"]
 
 _ROUGH = 0.1  # A function that bends within this reach, or a radius of a tenth of it, may be noise.
 _CLOSE = 0.02  # A point that is further than this from meeting the constraints is not challenged.
@@ -85,6 +85,8 @@ class Descent:
         failures = 0
         for _ in range(prober.settings.rounds * (10 + widest) // 10):
             view = self._survey()
+            if any(prober.runs.is_down(use.archive) for use in layout.uses):
+                return "outage"
             while layout.widen(view.iterate.x, view.hidden):
                 view = self._survey()
             if prober.leave_plateaus(view):

@@ -120,7 +120,7 @@ class Account:
         view, step = end.view, end.step
         if end.reason == "solver" and self.stepper.results[-1].status == "unavailable":
             return self.without_point("unavailable", self.stepper.results[-1].message)
-        edges = () if step is None else tuple(_edges(step))
+        edges = () if step is None or end.reason == "outage" else tuple(_edges(step))
         status, message = self._verdict(end, starts, bool(edges))
         uses, last = view.layout.uses, None if step is None else step.result
         noise: dict[str, dict[str, float]] = {}
@@ -165,6 +165,9 @@ class Account:
         view, step = end.view, end.step
         if end.reason == "solver":
             why = f"the solver found no point on the models ({self.stepper.results[-1].claim})"
+        elif end.reason == "outage":
+            use = max(view.layout.uses, key=lambda use: use.archive.failed_in_a_row)
+            why = f'"{use.simulator.name}" now fails where it ran ({use.archive.failures[-1]})'
         else:
             why = _UNFINISHED.get(end.reason, "")
         if not end.holds:

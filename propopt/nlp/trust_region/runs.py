@@ -26,6 +26,7 @@ from surrogatekit.evaluation.journal import open_journal
 from surrogatekit.evaluation.runs import Outcome
 
 _SAME = 1e-9  # Two runs that differ by less are one deterministic answer.
+_STREAK = 12  # Two bisections of an edge can fail this often.
 _SCATTER = 20  # A noisy simulator has changed if it moved this many times its own scatter.
 
 
@@ -132,9 +133,20 @@ class Runs:
                 if archive.journal is not None:
                     archive.journal.add(archive.batch(tables[archive][rows]), outcome)
                 pieces[archive].append((rows, outcome))
+                streak = archive.failed_in_a_row + len(rows)
+                archive.failed_in_a_row = streak if all(outcome.failures) else 0
         for archive, table in tables.items():
             archive.add(table, pieces[archive])
         return np.array([archive.find(inputs) for archive, inputs in wanted], dtype=np.intp)
+
+    def is_down(self, archive: Archive) -> bool:
+        """After many failures in a row, whether it now fails where it ran before."""
+        if archive.failed_in_a_row < _STREAK or not archive.good.any():
+            return False
+        inputs = dict(zip(archive.names, archive.inputs[archive.good][-1].tolist(), strict=True))
+        down = bool(self._again(archive, inputs).failures[0])
+        archive.failed_in_a_row *= down
+        return down
 
     def _pay(self, calls: int) -> None:
         if calls > self.left:

@@ -22,6 +22,8 @@ from propopt.nlp.trust_region.runs import OutOfCalls, Runs
 from propopt.nlp.trust_region.settings import Settings
 from propopt.nlp.trust_region.stepping import Stepper
 
+_SPENT = "calls", "outage"  # No other start can be tried.
+
 
 def search(
     problem: Problem,
@@ -72,7 +74,7 @@ def search(
             if not lenient:
                 raise
             return account.without_point("unavailable", str(reason))
-        if end.reason != "infeasible" and (not ends or end.reason == "calls" or end.holds):
+        if end.reason != "infeasible" and (not ends or end.reason in _SPENT or end.holds):
             return account.found(end, len(ends) + 1)
         ends.append(end)
     view = ends[0].view

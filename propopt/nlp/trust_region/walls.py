@@ -54,9 +54,8 @@ def walls_between(
     good, failed = model.offsets(good), model.offsets(failed)
     # Most simulators have a range for each input or output, so that reading is kept if it can be.
     walls, unexplained = _walls(good, failed, oblique=False)
-    if (unexplained or len(walls) > 1) and (
-        level := _along_an_output(model, good, outputs, failed)
-    ):
+    doubtful = unexplained or len(walls) > 1
+    if doubtful and (level := _along_an_output(model, good, outputs, failed)):
         return (level,)
     return _walls(good, failed, oblique=True)[0] if unexplained else walls
 

@@ -133,7 +133,8 @@ def test_a_crash_loses_no_run(tmp_path):
 
 def test_an_outage_erases_nothing_and_is_not_believed_afterwards(tmp_path):
     expected = solved(Licensed())
-    assert solved(Licensed(7, OSError("no licence")), journal=tmp_path).status != "optimal"
+    cut = solved(Licensed(7, OSError("no licence")), journal=tmp_path)
+    assert cut.status == "feasible" and "now fails where it ran" in cut.message and cut.calls < 40
     assert solved(Licensed(), journal=tmp_path).values == expected.values
     kept = next(tmp_path.iterdir()).read_bytes()
     during = solved(Licensed(0, OSError("no licence")), journal=tmp_path)

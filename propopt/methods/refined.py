@@ -31,7 +31,7 @@ from surrogatekit.common.errors import InputError
 
 # Runs of every component at every point that a cap keeps back for the validation, and that a
 # search needs at the least.
-KEPT_FOR_VALIDATION, FEWEST_EVALUATIONS = 2, 7
+KEPT_FOR_VALIDATION, FEWEST_EVALUATIONS = 1, 7
 _NEAR_RADIUS, _FAR_RADIUS = 0.05, 0.15  # to begin with, in the variables' scales
 _ROUNDS = 60  # an engine needs about ten; more only creep along the edge of a simulator's failures
 _TRUSTED = 0.05  # the last models are solved again within this many spans of the answer
@@ -63,7 +63,7 @@ class Refined(Method):
 
     @property
     def is_spent(self) -> bool:
-        return self.simulators.runs.left < 3 * self._reserve
+        return self.simulators.runs.left < (FEWEST_EVALUATIONS - 1) * self._reserve
 
     def components(self, problem: nlp.Problem, known: Values) -> Values:
         return self.simulators.declare(problem, known)

@@ -158,10 +158,10 @@ def test_a_simulator_that_never_runs_is_an_error_with_its_reason():
 
 def test_a_cap_holds_and_still_gives_a_validated_point():
     calls, truth = [], Case(mission=SHORT, **OTHER_ENGINE)
-    case = Case(mission=SHORT, components=black_boxes(truth, calls=calls), study={"max_calls": 100})
+    case = Case(mission=SHORT, components=black_boxes(truth, calls=calls), study={"max_calls": 130})
     values, fits = with_its_fits(case, "battery-bypass")
     sampled = sum(len(fit.samples.x) for of_point in fits.fits for fit in of_point)
-    assert values["simulator_calls"] == len(calls) - sampled <= 100
+    assert values["simulator_calls"] == len(calls) - sampled <= 130
     assert (values["status"], values["validated"]) == ("feasible", True)
     assert "max_calls" in values["message"]
     assert values["fuel"] == pytest.approx(direct_fuel(truth, "battery-bypass"), rel=0.01)

@@ -17,6 +17,7 @@ install_project() {
     fi
     echo "Installing into $venv; this happens once." >&2
     [ -x "$python" ] || python3 -m venv "$venv"
-    "$python" -m pip install --quiet --editable "$root${1:+[$1]}" >&2
+    # Compiling every dependency takes longer than installing it, and little of that code is used.
+    "$python" -m pip install --quiet --no-compile --editable "$root${1:+[$1]}" >&2
     echo "$wanted" > "$stamp"
 }

@@ -236,16 +236,19 @@ def _failure_edges(solution: Solution) -> list[str]:
     distinct = {(e.simulator, e.input, e.side): e for edges in solution.edges for e in edges}
     sentences = []
     for edge in distinct.values():
-        where = "right beside the answer"
+        where = "just beyond " + ", ".join(_amount(*one) for one in edge.where.items())
         if edge.input:
-            unit, label = QUANTITIES[edge.input]
-            where = f"{edge.side} a {label} of about {edge.value:.4g} {unit}".removesuffix(" 1")
-            where += f" ({edge.input})"
+            where = f"{edge.side} {_amount(edge.input, edge.value)} ({edge.input})"
         sentences.append(
             f"The {edge.simulator.replace('_', ' ')} fails {where}, with: {edge.reason}. The "
             "answer stops at that edge, and a better one may lie beyond it."
         )
     return sentences
+
+
+def _amount(quantity: str, value: float) -> str:
+    unit, label = QUANTITIES[quantity]
+    return f"a {label} of about {value:.4g} {unit}".removesuffix(" 1")
 
 
 def _data_cautions(attempt: _Attempt, method: str) -> list[str]:

@@ -26,6 +26,7 @@ _ROUGH = 0.1  # A function that bends within this reach, or a radius of a tenth 
 _CLOSE = 0.02  # A point that is further than this from meeting the constraints is not challenged.
 _CLOSING_ROUNDS = 4  # A cap on calls keeps these back, to end at a point that holds.
 _SOLVER_FAILURES = 4
+_IDLE_TILTS = 2  # Some run always gets past a curved edge, also where that gains nothing.
 
 
 class Round(NamedTuple):
@@ -64,6 +65,7 @@ class Descent:
         self._view: View | None = None
         self._latest: Step | None = None
         self._best: tuple[View, Step | None] | None = None
+        self._tilted_at: list[float] = []  # The objective, each time that a wall gave way.
         self._proven = False  # Only the constraints remain to be met.
 
     def run(self) -> End:
@@ -178,7 +180,9 @@ class Descent:
                 return "step"
             if proof.average_noise(step, prober):
                 return "again"
-            if proof.tilt_walls(step, prober):
+            idle = sum(abs(f - view.iterate.f) <= 3 * step.tolerance for f in self._tilted_at)
+            if idle < _IDLE_TILTS and proof.tilt_walls(step, prober):
+                self._tilted_at.append(view.iterate.f)
                 self._radius = np.maximum(self._radius, radius)
                 return "again"
         if step.penalty and not holds:

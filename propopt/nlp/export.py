@@ -8,7 +8,7 @@ import os
 import numpy as np
 
 from propopt.nlp.backends.algebra import FUNCTIONS, translate
-from propopt.nlp.backends.gekko import APOPT, IPOPT, MODEL_OPTIONS, SOLVER_OPTIONS, bound
+from propopt.nlp.backends.gekko import APOPT, IPOPT, SOLVER_OPTIONS, bound, model_options
 from propopt.nlp.backends.model import Model
 from propopt.nlp.backends.scaling import evened, scaled_model
 from propopt.nlp.problem.arguments import checked
@@ -43,10 +43,11 @@ m = GEKKO(remote=False)
 
 {model}
 
-{options}
 if hasattr(m.options, "WSL_EXE"):
     m.options.WSL_EXE = 0  # Docker Desktop has WSL's kernel, but cannot run Windows programs.
-m.options.SOLVER, m.solver_options = SOLVERS[solver]
+options, m.solver_options = SOLVERS[solver]
+for option, value in options.items():
+    setattr(m.options, option, value)
 log = io.StringIO()
 try:
     with contextlib.redirect_stdout(log):
@@ -86,12 +87,14 @@ def export_gekko(problem: Problem, path: str | os.PathLike[str]) -> None:
     sense = problem._direction or 1
     script = _SCRIPT.format(
         solvers={
-            name: (number, [f"{key} {value}" for key, value in SOLVER_OPTIONS[number].items()])
+            name: (
+                model_options(number, model) | {"SOLVER": number},
+                [f"{key} {value}" for key, value in SOLVER_OPTIONS[number].items()],
+            )
             for name, number in (("apopt", APOPT), ("ipopt", IPOPT))
         },
         functions="\n".join(f"{name} = m.{name}" for name in FUNCTIONS),
         model="\n".join(lines),
-        options="\n".join(f"m.options.{key} = {value!r}" for key, value in MODEL_OPTIONS.items()),
         objective=f"{sense * float(model._f_scale)!r} * m.options.OBJFCNVAL",
     )
     with atomic_path(path) as temporary:

@@ -23,6 +23,8 @@ from surrogatekit.common.errors import InputError, check_choice
 APOPT, IPOPT = 1, 3
 # With RTOL below 1e-8, APOPT wanders around the optimum until its iterations are spent.
 MODEL_OPTIONS = {"IMODE": 3, "SCALING": 0, "MAX_ITER": 1000, "RTOL": 1e-8, "OTOL": 1e-10}
+# Beyond this many variables its subproblems are solved only to about 1e-6, its own default.
+_LARGE, _LARGE_OPTIONS = 500, {"RTOL": 1e-6, "OTOL": 1e-6}
 SOLVER_OPTIONS: dict[int, dict[str, Any]] = {
     APOPT: {},
     # The same settings as casadi-ipopt; GEKKO's own choice of barrier update is less reliable.
@@ -67,18 +69,18 @@ class Gekko(Backend):
         return f"GEKKO {gekko.__version__}"
 
     def prepare(self, model: Model, options: Options, seconds: float) -> Callable[[], Answer]:
+        ours = model_options(self.number, model)
         if model._impatient and self.stops_early:
             # It returns no point at the time limit, and a restart renews its stale Hessian.
-            # But it learns that Hessian one direction at a time, so more variables need longer.
-            options = {"MAX_ITER": int(np.clip(model.start.size, 200, 1000))}
-        settings = self._settings(options)
+            ours["MAX_ITER"] = 200
+        settings = self._settings(ours, options)
         return lambda: self._run(model, *settings, seconds)
 
-    def _settings(self, options: Options) -> tuple[dict[str, Any], list[str]]:
+    def _settings(self, own: dict[str, Any], options: Options) -> tuple[dict[str, Any], list[str]]:
         """Upper-case names are GEKKO's own options; the rest go to the solver's option file."""
         from gekko.properties import global_options
 
-        own, native = dict(MODEL_OPTIONS), dict(SOLVER_OPTIONS[self.number])
+        native = dict(SOLVER_OPTIONS[self.number])
         for name, value in options.items():
             if name.upper() in _RESERVED:
                 raise InputError(f'Option "{name}" is set by the backend. Leave it out.')
@@ -139,6 +141,11 @@ class Gekko(Backend):
             log=log,
             version=_solver_version(log),
         )
+
+
+def model_options(number: int, model: Model) -> dict[str, Any]:
+    large = number == APOPT and model.start.size > _LARGE
+    return MODEL_OPTIONS | (_LARGE_OPTIONS if large else {})
 
 
 def _solver_version(log: str) -> str:

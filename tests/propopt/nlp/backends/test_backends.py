@@ -235,6 +235,20 @@ def test_the_dense_solver_refuses_a_large_problem(dispatch):
     assert "dense" in result.message
 
 
+def test_slsqp_is_spared_a_start_whose_linearisation_breaks_the_bounds(build):
+    problem = build("x1 + x2", [0.1, 0.1], eq=["x1**3*x2**3 - 64"], lower=0.1, upper=9)
+    result = nlp.solve(problem, "scipy-slsqp", isolate=False, verify=False)
+    assert (result.status, result.objective) == ("feasible", pytest.approx(4))
+
+
+def test_apopt_is_asked_for_less_on_a_large_problem(dispatch, monkeypatch):
+    asked = []
+    monkeypatch.setattr(gekko.GEKKO, "solve", lambda m, **_: asked.append(m.options.RTOL))
+    for periods in (3, 300):
+        nlp.solve(dispatch(np.ones(periods))[0], "gekko-apopt", isolate=False, verify=False)
+    assert asked == [1e-8, 1e-6]
+
+
 def by_differences(model, options, time_limit):
     limits = {"type": "ineq", "fun": lambda z: -model.constraints(z)}
     bounds = list(zip(model.lower, model.upper, strict=True))

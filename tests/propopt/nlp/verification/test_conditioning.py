@@ -26,6 +26,7 @@ def test_a_polynomial_in_the_calendar_year(degree, first):
     assert (result.status, result.objective) == ("optimal", pytest.approx(least, rel=1e-5))
 
 
+@pytest.mark.parametrize("solver", ["gekko-apopt", "gekko-ipopt", "scipy-slsqp"], indirect=True)
 def test_no_solver_is_optimal_part_way_along_the_valley(solver):
     problem, least = fit_in_years(3, 2000, 2020)
     result = nlp.solve(problem, solver, isolate=False)

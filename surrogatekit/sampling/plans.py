@@ -179,18 +179,27 @@ def _chosen_criterion(method: str, criterion: str | None, n: int, dimension: int
 
 def _design(n: int, dimension: int, method: str, criterion: str, seed: int) -> np.ndarray:
     """Points in the unit box."""
-    from smt.sampling_methods import LHS, Random
-
-    box = np.tile([0.0, 1.0], (dimension, 1))
-    if method == "random":
-        return Random(xlimits=box, seed=seed)(n)
     # With so little to arrange SMT's optimisers fail, and ESE never returns for one point.
-    if criterion == "center" or (criterion != "random" and n > 2 and dimension > 1):
+    is_arranged = criterion not in ("random", "center") and n > 2 and dimension > 1
+    if method == "random" or is_arranged:
+        from smt.sampling_methods import LHS, Random
+
+        box = np.tile([0.0, 1.0], (dimension, 1))
+        if method == "random":
+            return Random(xlimits=box, seed=seed)(n)
         return LHS(xlimits=box, criterion=criterion, seed=seed)(n)
-    centres = LHS(xlimits=box, criterion="center", seed=seed)(n)
-    if criterion == "centermaximin":
+    centres = _centres(n, dimension, seed)
+    if criterion in ("center", "centermaximin"):
         return centres
     return centres + np.random.default_rng([seed, 0, 1]).uniform(-0.5, 0.5, centres.shape) / n
+
+
+def _centres(n: int, dimension: int, seed: int) -> np.ndarray:
+    """SMT's centred hypercube of this seed, without the second or two that its import takes."""
+    rng, edges = np.random.default_rng(seed), np.linspace(0, 1, n + 1)
+    rng.random((n, dimension))  # SMT draws these first, and leaves them unused.
+    middles = (edges[:-1] + edges[1:]) / 2
+    return np.column_stack([rng.permutation(middles) for _ in range(dimension)])
 
 
 _cached_design = lru_cache(maxsize=128)(_design)

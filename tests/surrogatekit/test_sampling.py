@@ -195,3 +195,11 @@ def test_new_runs_go_where_the_model_is_least_sure(quiet):
 def test_ranges_as_the_command_line_writes_them(text, entry):
     with nullcontext() if entry else pytest.raises(sk.InputError, match="LOW:HIGH"):
         assert entry_from_text("x", text) == entry
+
+
+@pytest.mark.parametrize(("n", "seed"), [(1, 3), (2, 1), (40, 0)])
+def test_a_centred_hypercube_is_smts_own(n, seed):
+    from smt.sampling_methods import LHS
+
+    theirs = LHS(xlimits=np.array([[0.0, 1.0]] * 2), criterion="center", seed=seed)(n)
+    np.testing.assert_allclose(unit(sk.sample(SPACE, n, seed, criterion="center")), theirs)

@@ -169,7 +169,8 @@ class Run:
         self, first: Attempt, best: Verdict, attempts: Generator[Attempt, Verdict, None]
     ) -> Verdict:
         latest: Any = None
-        moved, notes = has_moved(first, best), {}
+        moved = has_moved(first, best)
+        notes: dict[str, None] = {}
         while best.status != "optimal" and self._remaining() > self.time_limit / 5:
             try:
                 with TURNS.lock:

@@ -6,7 +6,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import casadi as ca
 import numpy as np
@@ -128,7 +128,7 @@ class _Text:
         return _Text(self.text[1:-1], self.depth) if self.op in ops else self
 
 
-_Node = _Text | Sum | ca.DM
+_Node: TypeAlias = _Text | Sum | ca.DM
 
 
 class _Template:

@@ -62,7 +62,7 @@ def _at_kinks(kinks: Kinks, at: Mask, feasible: Verdict, deadline: float) -> Ver
     sides, undecided = kinks.sides(at)
     unsure = "Feasible, but at {}, so it cannot be verified."
     verified = []
-    choices = itertools.product((1.0, -1.0), repeat=np.count_nonzero(undecided))
+    choices = itertools.product((1.0, -1.0), repeat=int(undecided.sum()))
     for choice in itertools.islice(choices, 2**_MOST_SIDES):
         sides[undecided] = np.array(choice) * kinks.own_sides[undecided]
         piece, x = kinks.piece(sides)

@@ -58,9 +58,8 @@ def worths(flight: Flight, solution: Solution, method: Method) -> tuple[Array, A
     if flight.battery is None:
         for column in np.flatnonzero(binding.any(axis=0)):
             rows = binding[:, column]
-            resolved[rows, column] = (before - burned(LIMITS[column].relaxed(flight, 1.0 * rows)))[
-                rows
-            ]
+            relaxed = LIMITS[column].relaxed(flight, rows.astype(np.float64))
+            resolved[rows, column] = (before - burned(relaxed))[rows]
     else:
         dearest = np.argwhere(binding)[np.argsort(-promised[binding])]
         for row, column in dearest[: _MOST_POINTS_RESOLVED // len(flight) + 1]:

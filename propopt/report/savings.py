@@ -13,6 +13,7 @@ from propopt.report.trust import REFERENCES
 
 QUANTILES = {"least": 0, "5th": 5, "median": 50, "95th": 95, "most": 100}
 _SAMPLES_A_TERM = 2  # for an effect to be given a curvature
+_CLEAR_CURVATURE = 3.0  # standard errors; more than two, since the best of several is tested
 _LOGARITHMIC_SPAN = 8
 
 
@@ -116,31 +117,49 @@ def _intervals(title: str, measures: list[Measure], notes: list[str]) -> Table:
 
 
 def rankings(sweep: xr.Dataset) -> list[Ranking]:
-    """For the savings against one reference, the largest first; without any, for the fuels."""
+    """For the savings against one reference, the largest first; without any, for the fuels.
+
+    The hybrids lead: a reference's saving hardly depends on what is assumed of the stack.
+    """
     found = savings(sweep)
     measures = [m for m in found if m.against == found[0].against] or fuels(sweep)
     shares = np.column_stack([axis.shares for axis in axes_of(sweep)])
     ranked = [ranking for measure in measures if (ranking := _ranking(measure, shares))]
-    return sorted(ranked, key=lambda r: -r.middle if r.measure.against else r.middle)
+    ranked.sort(key=lambda r: -r.middle if r.measure.against else r.middle)
+    return sorted(ranked, key=lambda r: r.measure.name in REFERENCES)
 
 
 def _ranking(measure: Measure, shares: np.ndarray) -> Ranking | None:
-    """Least squares of a line, or with enough samples a parabola, in each field."""
+    """Least squares of a line in each field, and with enough samples the squares that stand out.
+
+    A well-spread sample lies near a sphere, where a curvature that all fields share cannot be told
+    from a constant. So the squares come in one by one, the strongest first.
+    """
     known = np.isfinite(measure.values)
     x, y = shares[known] - 0.5, measure.values[known]
     count, fields = x.shape
-    for degree in (2, 1) if count >= _SAMPLES_A_TERM * (2 * fields + 1) else (1,):
-        terms = np.hstack([np.ones((count, 1)), *(x**power for power in range(1, degree + 1))])
-        if count > terms.shape[1] and np.linalg.matrix_rank(terms) == terms.shape[1]:
-            break
-    else:
+    terms, used = np.hstack([np.ones((count, 1)), x, x**2]), list(range(fields + 1))
+    if count <= len(used) or np.linalg.matrix_rank(terms[:, used]) < len(used):
         return None
-    weights = np.linalg.pinv(terms)
-    coefficients = weights @ y
-    left = float(np.square(y - terms @ coefficients).sum())
-    errors = np.sqrt(left / (count - terms.shape[1])) * np.linalg.norm(weights, axis=1)
-    powers = np.linspace(-0.5, 0.5, 21) ** np.arange(1, degree + 1)[:, None]
-    curves = coefficients[1:].reshape(degree, fields).T @ powers
+
+    def fit(columns: list[int]) -> tuple[np.ndarray, np.ndarray, float]:
+        """Coefficients, their standard errors, and the sum of squares that is left."""
+        weights = np.linalg.pinv(terms[:, columns])
+        left = float(np.square(y - terms[:, columns] @ (weights @ y)).sum())
+        errors = np.sqrt(left / (count - len(columns))) * np.linalg.norm(weights, axis=1)
+        return weights @ y, errors, left
+
+    may_curve = count >= _SAMPLES_A_TERM * terms.shape[1]
+    while may_curve and (unused := [k for k in range(terms.shape[1]) if k not in used]):
+        wider = min(([*used, k] for k in unused), key=lambda columns: fit(columns)[2])
+        found, errors, _ = fit(wider)
+        if abs(found[-1]) <= _CLEAR_CURVATURE * errors[-1]:
+            break
+        used = wider
+    coefficients = np.zeros(terms.shape[1])
+    coefficients[used], errors, left = fit(used)
+    powers = np.linspace(-0.5, 0.5, 21) ** np.array([[1], [2]])
+    curves = coefficients[1:].reshape(2, fields).T @ powers
     explained = 1 - left / (count * y.var()) if y.var() > 0 else 1.0
     return Ranking(measure, float(coefficients[0]), curves, 2 * errors[1 : fields + 1], explained)
 

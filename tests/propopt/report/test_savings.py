@@ -89,6 +89,13 @@ def test_effects_are_recovered_with_their_signs_and_ranked(seed):
     assert savings.findings(sweep)[1] == f"{leader} has the largest effect on it."
 
 
+def test_an_interaction_lends_no_curvature_to_idle_fields():
+    sweep = sampled(lambda a, b, *_: 150 - 40 * a * (2 - a) + 8 * a * b, 32)
+    (ranking,) = savings.rankings(sweep)
+    assert ranking.unclear.tolist() == [False, False, True, True]
+    assert ranking.middle == pytest.approx(100 * (1 - 122 / 200), abs=0.3)
+
+
 def test_noise_is_not_ranked_as_an_effect():
     noise = np.random.default_rng(0).normal(size=200)
     (ranking,) = savings.rankings(sampled(lambda a, *_: 150 + 20 * a + noise, 200))

@@ -87,7 +87,9 @@ def _parity(results: xr.Dataset, title: str) -> Chart | None:
     )
     for k, (axes, name) in enumerate(zip(grid, outputs, strict=True)):
         axes.set_title(textwrap.fill(capitalised(results[name].attrs["long_name"]), 21), size=8)
-        if checked[k]:
+        if not canvas.having(results, name):
+            canvas.remark(axes, "not an output\nof this engine")
+        elif checked[k]:
             _parity_panel(axes, results, k, rows)
         else:
             canvas.remark(axes, "not validated:\ncannot be called")

@@ -156,3 +156,8 @@ def test_threads_do_not_mix_up_their_answers():
     workspace = Workspace()
     alone = [solved(case, workspace=workspace)["fuel"] for case in cases]
     assert together == pytest.approx(alone, rel=1e-4)
+
+
+def test_a_reference_alone_gets_its_report(tmp_path):
+    run(CRUISE.replace({"study.configurations": ["turbine-only"]}), out=tmp_path)
+    assert "turbine-only" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -6,7 +6,7 @@ inputs at once, is no higher than that of a training row.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import combinations
 
 import numpy as np
@@ -68,8 +68,22 @@ class Region:
         return self.envelope[:, :-1] @ z > self.envelope[:, -1:]
 
     def _far(self, features: np.ndarray) -> np.ndarray:
-        own = features[: len(self.whitening)]
-        return leverage(self.whitening, own) > self.leverage_limit * (1 + 1e-6)
+        """Single precision is twice as fast, and settles all points but those at the limit."""
+        own, limit = features[: len(self.whitening)], np.sqrt(self.leverage_limit * (1 + 1e-6))
+        whitening, doubt = self._single
+        with np.errstate(over="ignore"):
+            lengths = np.sqrt(leverage(whitening, own.astype(np.float32), overwrite=True))
+        far = lengths > limit
+        if (close := np.abs(lengths - limit) <= doubt).any():
+            far[close] = leverage(self.whitening, own[:, close]) > limit**2
+        return far
+
+    @cached_property
+    def _single(self) -> tuple[np.ndarray, float]:
+        """W in single precision, and a bound on the rounding of |W t| for a point in the box."""
+        longest = np.linalg.norm(np.abs(self.whitening).sum(axis=1))
+        doubt = (len(self.whitening) + 4) * np.finfo(np.float32).eps * longest
+        return self.whitening.astype(np.float32), float(doubt)
 
     def _raises_leverage(self, z: np.ndarray) -> np.ndarray:
         """Compare the slopes of the leverage, each times the input's distance from its mean."""

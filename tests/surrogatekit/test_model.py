@@ -1,9 +1,11 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy.optimize import brentq
 from scipy.spatial import ConvexHull
 from sklearn.base import clone
 from sklearn.utils.estimator_checks import (
@@ -12,6 +14,8 @@ from sklearn.utils.estimator_checks import (
 )
 
 import surrogatekit as sk
+from surrogatekit.models.model import fitted_of
+from surrogatekit.models.quadratic import terms
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -187,3 +191,17 @@ def test_plots_show_the_data_and_the_model(model, runs):
     )
     T, power = model.plot("slice", output="power").axes[0].lines[0].get_data()
     np.testing.assert_allclose(power, model(T=T, p=runs["p"].mean(), m=runs["m"].mean())["power"])
+
+
+def test_the_edge_of_the_region_is_sharper_than_single_precision():
+    a, b = np.random.default_rng(0).normal(size=(2, 60))
+    model = sk.fit({"a": a, "b": a + 0.1 * b, "y": a * b}, ["a", "b"], "y")
+    region = replace(fitted_of(model).region, envelope=np.empty((0, 3)))
+
+    def excess(z):
+        return np.sum((region.whitening @ terms(z)) ** 2) - region.leverage_limit * (1 + 1e-6)
+
+    for way in np.array([[[1], [-1]], [[-1], [1]], [[1], [0]]]):
+        edge = brentq(lambda step, way=way: excess(step * way), 0, 1, xtol=1e-14)
+        z = way * edge * np.array([1 - 1e-9, 1 + 1e-9])
+        assert region.outside(region.inputs.physical(z), terms(z)).tolist() == [False, True]

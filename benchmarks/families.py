@@ -22,7 +22,11 @@ Table = tuple[str, dict[str, np.ndarray], np.ndarray]
 
 @threadpool_limits.wrap(1)
 def accuracy() -> dict[str, Any]:
-    """Each input's levels are held out in turn. SMT is slow, and runs on the second input's."""
+    """Each input's levels are held out in turn. SMT is slow, and runs on the second input's.
+
+    Both errors are an RMSE over the training range. But the held-out rows lie on the levels of the
+    other inputs, so only the figure by input is about the same points.
+    """
     details, gains, regrets, claims, claims_by_input = [], [], [], [], []
     ours, theirs = 0.0, dict.fromkeys(_PEERS, 0.0)
     for title, inputs, y in _tables():

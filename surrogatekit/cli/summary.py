@@ -54,7 +54,7 @@ def describe_model(model: Model) -> str:
             [name, *(_percent(own.get(along, np.nan)) for along in model.inputs)]
             for name, own in by_level.items()
         ]
-        title = "Cross-validated RMSE, of the range, with whole levels of one input left out"
+        title = "Cross-validated RMSE, of the range, between the levels of one input"
         parts.append(f"{title}\n{_table(['Output', *model.inputs], rows)}")
     return "\n\n".join([*parts, _contest(model)] if fitted.contest else parts)
 
@@ -66,7 +66,8 @@ def _contest(model: Model) -> str:
             chosen = "chosen" * (family == model.family[name])
             rows.append([name * (not place), family, _percent(error), ", ".join(logged), chosen])
     return (
-        "The contest. A simpler model wins a close one, and the errors above allow for the choice."
+        "The contest. A simpler model wins a close one. The errors above allow for the choice,\n"
+        "and on a grid for the wider gap that a left-out level leaves."
         f"\n{_table(['Output', 'Family', 'Cross-validated, of range', 'Logarithms', ''], rows)}"
     )
 

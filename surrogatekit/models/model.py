@@ -93,7 +93,7 @@ class Model:
 
     @property
     def level_errors(self) -> dict[str, dict[str, float]]:
-        """On a grid, `nrmse_range_cv` by output and by the input whose levels were left out."""
+        """On a grid, `nrmse_range_cv` by output and by the input between whose levels it holds."""
         return {name: dict(errors) for name, errors in self._fitted.level_errors.items()}
 
     @property

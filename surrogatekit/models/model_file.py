@@ -55,7 +55,7 @@ class Fitted:
     """`surfaces` hold the outputs in groups, and `names` gives the outputs' order.
 
     `contest` has, by output and family, the error over the range and the names under a logarithm.
-    `level_errors` has, by output and input, the error over the range without that input's levels.
+    `level_errors` has, by output and input, the error over the range between that input's levels.
     """
 
     names: tuple[str, ...]

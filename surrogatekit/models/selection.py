@@ -11,6 +11,7 @@ import numpy as np
 
 from surrogatekit.common.errors import InputError
 from surrogatekit.models.accuracy.folds import dealt, distinct_points
+from surrogatekit.models.accuracy.gaps import gap_factors
 from surrogatekit.models.accuracy.metrics import error_metrics, rms
 from surrogatekit.models.families import best, kriging, linear, quadratic, rbf
 from surrogatekit.models.families.outcome import Outcome
@@ -90,6 +91,7 @@ def fit(
     winner = best.winner(trial, entries)
     outcome = _fit_recipe(training, trial, winner.recipe, points)
     at, predicted, along, folds = np.empty(0, int), np.empty(0), np.empty(0, int), 0
+    overall, by_input = gap_factors(trial, winner.recipe) if cross_validate else (1.0, {})
     if cross_validate:
         fair = _retuned if _has_few_rows(trial) else _chosen_without_each_fold
         both = winner.predicted, fair(trial, entries, compete)
@@ -97,19 +99,27 @@ def fit(
         at, predicted, along, folds = _with_checks(trial, winner.recipe, predicted)
     rows, places = points.rows_of(at)
     given = training.y[:, rows]
-    errors, along = predicted[places] - given, along[places]
-    metrics = error_metrics("cv", errors, given, training.outputs) | {
-        "cv_folds": np.array([folds], float)
-    }
+    missed, along = (predicted - trial.y[at])[places], along[places]
+    # The scatter of repeats about their mean is the same however wide a gap is.
+    scatter, scaled = trial.y[at][places] - given, np.isin(along, list(by_input))
+    measured, metrics = (
+        error_metrics("cv", factor * missed + scatter, given, training.outputs)
+        for factor in (1.0, np.where(scaled, overall, 1.0))
+    )
+    # The factors hold for a mean. The worst place may be a kink, which gains less from near rows.
+    metrics |= {key: np.maximum(metrics[key], measured[key]) for key in metrics if "max_" in key}
+    metrics["cv_folds"] = np.array([folds], float)
+    level_errors = {}
+    for index in np.unique(along[along >= 0]).tolist():
+        own = scaled if index in by_input else along == index
+        errors = (by_input.get(index, 1.0) * missed + scatter)[:, own]
+        level_errors[training.inputs.names[index]] = float(rms(errors)[0]) / trial.span
     return replace(
         outcome,
         metrics=outcome.metrics | metrics,
         notes=outcome.notes + _few_levels(trial, winner.recipe) * cross_validate,
         contest=_standings(trial, entries) if family == "best" else {},
-        level_errors={
-            training.inputs.names[index]: float(rms(errors[:, along == index])[0]) / trial.span
-            for index in np.unique(along[along >= 0])
-        },
+        level_errors=level_errors,
     )
 
 

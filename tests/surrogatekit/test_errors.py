@@ -6,6 +6,8 @@ import pytest
 from scipy.interpolate import RBFInterpolator
 
 import surrogatekit as sk
+from surrogatekit.models.families.kernels import kernel_matrix
+from surrogatekit.models.families.smoother import Smoother
 from surrogatekit.models.model import fitted_of
 from surrogatekit.models.placement import least_sure
 
@@ -31,6 +33,11 @@ def speed_lines():
     a, b = np.array(np.meshgrid(np.linspace(0, 1, 7), np.linspace(0, 1, 25))).reshape(2, -1)
     b = b + np.random.default_rng(0).uniform(-0.01, 0.01, len(b))
     return pd.DataFrame({"a": a, "b": b, "y": np.abs(a - 0.4) ** 1.5 + 0.3 * np.sin(3 * b)})
+
+
+def grid(levels, shape):
+    a, b = np.array(np.meshgrid(levels, np.linspace(0, 1, 6))).reshape(2, -1)
+    return pd.DataFrame({"a": a, "b": b, "y": shape(a) * (1 + b)})
 
 
 def error(*arguments, kind="cv", **options):
@@ -77,7 +84,8 @@ def test_a_series_of_weights_is_paired_by_its_index():
     assert errors[0] == errors[1]
 
 
-def test_the_error_by_level_equals_refitting_without_each_level():
+def test_the_error_by_level_starts_from_refitting_without_each_level(monkeypatch):
+    monkeypatch.setattr("surrogatekit.models.selection.gap_factors", lambda *_: (1.0, {}))
     frame = speed_lines()
     model = sk.fit(frame, INPUTS, "y", family="rbf")
     surface = fitted_of(model).each[0]
@@ -90,6 +98,56 @@ def test_the_error_by_level_equals_refitting_without_each_level():
     refitted = np.sqrt(np.mean(np.square(errors))) / np.ptp(frame.y)
     # The reported figure may only add to this, for the choice among recipes.
     assert 0.999 * refitted < model.level_errors["y"]["a"] < 1.5 * refitted
+
+
+@pytest.mark.parametrize("kernel", ["cubic", "matern"])
+def test_the_variance_between_rows_is_that_of_the_kriging_equations(kernel):
+    z = np.random.default_rng(0).uniform(-1, 1, (2, 25))
+    matrix, plane = kernel_matrix(kernel, np.ones(2), z, z), np.vstack([np.ones(25), z])
+    known, across, (tail, factor) = matrix[5:, 5:], matrix[5:, :5], np.linalg.qr(plane[:, 5:].T)
+    system = np.block([[known + 1e-3 * np.eye(20), plane[:, 5:].T], [plane[:, 5:], 0 * factor]])
+    sides = np.vstack([across, plane[:, :5]])
+    expected = matrix[0, 0] - (sides * np.linalg.solve(system, sides)).sum(axis=0)
+    solution, in_tail = Smoother(known, tail, z[0, 5:]).solve(1e-3), np.linalg.inv(factor).T
+    assert solution.variance(matrix[0, 0], across, in_tail @ plane[:, :5]) == pytest.approx(
+        expected
+    )
+
+
+@pytest.mark.parametrize(
+    ("levels", "shape", "most"),
+    [
+        (np.linspace(0, 1, 12), lambda a: np.tanh(8 * a - 4), 10),  # Smooth, so overstated.
+        (np.linspace(0, 1, 12), lambda a: np.exp(-12 * a), 3),
+        (np.r_[0:0.3:7j, 0.7:1:7j], lambda a: np.sin(9 * a), 3),
+    ],
+    ids=["step", "steep end", "wide gap"],
+)
+def test_the_error_is_that_midway_between_levels(levels, shape, most):
+    between = grid((levels[1:] + levels[:-1]) / 2, shape)
+    model = sk.fit(grid(levels, shape), INPUTS, "y", family="rbf")
+    squares = (model(**between[INPUTS])["y"] - between.y) ** 2
+    true = np.sqrt(np.average(squares, weights=np.tile(np.diff(levels), 6)))
+    assert 1 / 3 < model.metrics.rmse_cv.item() / true < most
+    assert 1 / 3 < model.level_errors["y"]["a"] * model.metrics["range"].item() / true < most
+
+
+def test_neither_the_scatter_of_repeats_nor_the_worst_error_shrinks_with_the_gap(monkeypatch):
+    monkeypatch.setattr("surrogatekit.models.selection.gap_factors", lambda *_: (0, {0: 0, 1: 0}))
+    once = grid(np.linspace(0, 1, 6), lambda a: np.abs(a - 0.4))
+    twice = pd.concat([once.assign(y=once.y + shift) for shift in (-1e-3, 1e-3)])
+    metrics = sk.fit(twice, INPUTS, "y", family="rbf").metrics
+    assert metrics.rmse_cv.item() == pytest.approx(1e-3) and metrics.max_error_cv > 0.05
+
+
+def test_a_deck_that_is_rough_between_its_altitudes_is_not_understated():
+    from smt.examples.b777_engine.b777_engine import get_b777_engine
+
+    x, y, *_ = get_b777_engine()
+    deck = pd.DataFrame(x, columns=[*INPUTS, "c"]).assign(y=y[:, 0])
+    held = deck.b.isin(np.unique(deck.b)[2:-1:3])
+    metrics = sk.fit(deck[~held], [*INPUTS, "c"], "y", family="rbf", test=deck[held]).metrics
+    assert 1 / 3 < metrics.rmse_cv / metrics.rmse_test < 3
 
 
 @pytest.mark.parametrize("scatter", [0, 3e-3], ids=["set", "measured"])

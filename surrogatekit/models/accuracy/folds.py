@@ -42,13 +42,14 @@ class Folds:
     They leave a polynomial of `degree` determined. `checks` do not, as when the middle one of
     three levels goes out, and serve only to measure an interpolant that was already chosen.
     `along` is the input whose level went out, for each entry of `rows` and then of `checks`;
-    it is -1 for a group of neighbours.
+    it is -1 for a group of neighbours. `grids` has each row's level, by the inputs of `batches`.
     """
 
     batches: list[np.ndarray]
     checks: list[np.ndarray]
     degree: int
     along: np.ndarray
+    grids: dict[int, np.ndarray]
 
     @cached_property
     def rows(self) -> np.ndarray:
@@ -72,13 +73,14 @@ def plan_folds(z: np.ndarray) -> Folds:
     def sound(batch: np.ndarray) -> np.ndarray:
         return ~np.isnan(left_out(basis[batch], np.zeros((*batch.shape, 1)))[:, 0, 0])
 
-    batches, checks = [], []
+    batches, checks, grids = [], [], {}
     for index, values in enumerate(z):
         if (level := levels(values, distinct)) is not None:
             # Without its first or last level, a model would be judged on extrapolation.
             inner = list(batched(np.where((level > 0) & (level < level.max()), level, -1)))
             if level.max() > 2 and all(sound(batch).all() for batch in inner):
                 batches += [(index, batch) for batch in inner]
+                grids[index] = level
             else:
                 checks += [(index, fold) for batch in inner for fold in batch]
     if not batches:
@@ -86,7 +88,7 @@ def plan_folds(z: np.ndarray) -> Folds:
         batches = [(-1, batch) for batch in kept if len(batch)]
     both = batches + checks
     along = np.repeat([index for index, _ in both], [rows.size for _, rows in both])
-    return Folds([batch for _, batch in batches], [fold for _, fold in checks], degree, along)
+    return Folds([rows for _, rows in batches], [rows for _, rows in checks], degree, along, grids)
 
 
 def repeats(z: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ class Outcome:
     """`metrics` go along the surface's outputs. A polynomial finds the region on its way.
 
     `contest` has, for each family that competed, its error over the range and its logarithms.
-    `level_errors` has the error over the range without the levels of each input, by its name.
+    `level_errors` has the error over the range between the levels of each input, by its name.
     """
 
     surface: Surface

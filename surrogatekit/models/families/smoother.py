@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import lapack, solve_triangular
 
 # Large weights of both signs cancel. Within this length, rounding stays near 1e-11 of the range,
 # so exported and symbolic forms agree and an optimiser sees a smooth function.
@@ -77,6 +77,20 @@ class Solution:
     def left_out(self, batch: np.ndarray) -> np.ndarray:
         """The given minus the predicted values, by fold and row."""
         return np.linalg.solve(self.blocks(batch), self.weights[batch][:, :, None])[:, :, 0]
+
+    def variance(self, own: float, across: np.ndarray, in_tail: np.ndarray) -> np.ndarray:
+        """The kernel's power function, squared, at new points: a column of each array for each.
+
+        `own` is the kernel at no distance, `across` that to the rows, and `in_tail` the terms.
+        """
+        tail = self.smoother.tail
+        # Begin with the least-squares polynomial's variance, and take off what the kernels explain.
+        plain = tail @ in_tail
+        rest = across - (self.smoother.matrix @ tail + self.smoothing * tail) @ in_tail
+        before = own - (plain * (across + rest)).sum(axis=0)
+        rest -= tail @ (tail.T @ rest)
+        explained = solve_triangular(self.factor, rest, trans=1, check_finite=False)
+        return np.maximum(before - (explained**2).sum(axis=0), 0)
 
     def loss_and_slope(
         self, batches: list[np.ndarray], costs: np.ndarray

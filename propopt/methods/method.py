@@ -96,7 +96,8 @@ class Method(ABC):
     def solve(
         self, flight: Flight, start: Columns, *, elastic: bool = False, near: bool = False
     ) -> Solution:
-        size = len(flight) if flight.battery else self.group
+        # One point's penalty would drown the fuel of the others in its group.
+        size = len(flight) if flight.battery else 1 if elastic else self.group
         groups = [slice(first, first + size) for first in range(0, len(flight), size)]
         parts = []
         for rows in groups:

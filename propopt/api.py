@@ -29,8 +29,8 @@ from propopt.studies.sizing import check_sizable, with_a_price_on_size
 from propopt.studies.study import Earlier, Progress, Study, checked_components, conduct
 from propopt.studies.sweeping import sweep_layout, sweeps
 from surrogatekit.common.errors import InputError, SurrogateWarning
-from surrogatekit.common.executors import InlineExecutor
 from surrogatekit.common.files import write_csv
+from surrogatekit.common.processes.executors import InlineExecutor
 from surrogatekit.storage import store
 
 Location = str | PathLike[str]

@@ -20,8 +20,8 @@ from propopt.results.schema import ANSWERED
 from propopt.studies.sweeping.sweep_layout import MAX_CELLS
 from propopt.studies.tabulated.plans import first_plans
 from surrogatekit.common.errors import InputError, check_choice
-from surrogatekit.common.executors import open_executor
 from surrogatekit.common.files import write_csv
+from surrogatekit.common.processes.executors import open_executor
 
 
 def run(

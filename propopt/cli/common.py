@@ -15,7 +15,7 @@ from propopt.methods.optimum import NoAnswer
 from propopt.nlp.backends import registry
 from propopt.studies import study
 from surrogatekit.common.errors import InputError, printable
-from surrogatekit.common.worker import WorkerDied
+from surrogatekit.common.processes.worker import WorkerDied
 
 
 def dispatch(command: Callable[..., int], options: dict[str, Any]) -> int:

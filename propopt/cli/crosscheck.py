@@ -16,8 +16,8 @@ from propopt.nlp.importers.loading import is_model
 from propopt.results.folder import Folder
 from propopt.studies.crosscheck import single_fit_problem
 from surrogatekit.common.errors import InputError, check_choice
-from surrogatekit.common.executors import open_executor
-from surrogatekit.common.loading import load_function
+from surrogatekit.common.processes.executors import open_executor
+from surrogatekit.common.processes.loading import load_function
 
 _STARTS = 8  # For one problem. In a set, the problems take the place of the starts.
 

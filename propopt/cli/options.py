@@ -226,7 +226,7 @@ def _run(command: str, options: dict[str, Any], module: str = "commands") -> Non
     def work() -> int:
         with ExitStack() as stack:
             if command == "run":  # the workers import their share while this process does
-                from surrogatekit.common.executors import open_executor
+                from surrogatekit.common.processes.executors import open_executor
 
                 pool = open_executor(options.pop("workers"), preload=_OF_A_WORKER)
                 options["executor"] = stack.enter_context(pool)

@@ -10,7 +10,7 @@ from propopt.cli.common import chosen_case, progress_bar, say
 from propopt.results.folder import Folder
 from propopt.studies.sizing import check_sizable, conduct_sizing, with_a_price_on_size
 from propopt.studies.study import checked_components
-from surrogatekit.common.executors import open_executor
+from surrogatekit.common.processes.executors import open_executor
 
 
 def size(case: Path | None, out: Path, workers: int | None, **overrides: Any) -> int:

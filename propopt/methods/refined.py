@@ -18,8 +18,8 @@ from propopt.methods.simulators import Simulators
 from propopt.methods.starts import spans
 from propopt.methods.workspace import Workspace
 from propopt.nlp.backends.model import Inexpressible
+from propopt.nlp.trust_region.calls.runs import OutOfCalls
 from propopt.nlp.trust_region.found import Found
-from propopt.nlp.trust_region.runs import OutOfCalls
 from propopt.nlp.trust_region.search import search
 from propopt.nlp.trust_region.settings import Settings
 from propopt.physics.balances import Array, Values

@@ -9,7 +9,7 @@ import numpy as np
 
 from propopt import nlp
 from propopt.methods.workspace import Workspace
-from propopt.nlp.trust_region.runs import Runs
+from propopt.nlp.trust_region.calls.runs import Runs
 from propopt.physics.balances import Array, Values
 from propopt.physics.gas import Scalar
 from propopt.physics.turbine import CONDITIONS

@@ -14,11 +14,11 @@ from propopt.nlp import solving
 from propopt.nlp.backends.backend import Options
 from propopt.nlp.problem import checks
 from propopt.nlp.problem.arguments import TIME_LIMIT, checked, checked_time_limit
-from propopt.nlp.problem.kernel import Floats
+from propopt.nlp.problem.numeric.kernel import Floats
 from propopt.nlp.problem.problem import Problem
 from propopt.nlp.problem.result import Result
+from propopt.nlp.trust_region.calls.runs import Runs
 from propopt.nlp.trust_region.descent import Round
-from propopt.nlp.trust_region.runs import Runs
 from propopt.nlp.trust_region.search import search
 from propopt.nlp.trust_region.settings import Settings
 from propopt.nlp.verification import diagnosis

@@ -12,7 +12,7 @@ from propopt.nlp.backends.gekko import APOPT, IPOPT, SOLVER_OPTIONS, bound, mode
 from propopt.nlp.backends.model import Model
 from propopt.nlp.backends.scaling import evened, scaled_model
 from propopt.nlp.problem.arguments import checked
-from propopt.nlp.problem.graph import TURNS
+from propopt.nlp.problem.numeric.graph import TURNS
 from propopt.nlp.problem.problem import Problem
 from surrogatekit.common.errors import InputError
 from surrogatekit.common.files import atomic_path

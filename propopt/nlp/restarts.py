@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from propopt.nlp.backends.scaling import evened
-from propopt.nlp.problem.instance import Instance, directions
-from propopt.nlp.problem.kernel import Floats
-from propopt.nlp.problem.kinks import Kinks
 from propopt.nlp.problem.ledger import Ledger
+from propopt.nlp.problem.numeric.instance import Instance, directions
+from propopt.nlp.problem.numeric.kernel import Floats
+from propopt.nlp.problem.numeric.kinks import Kinks
 from propopt.nlp.verification.verdict import Verdict
 
 FAR = 1e-3  # A violation above this is no matter of the solver's tolerance.

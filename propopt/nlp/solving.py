@@ -17,10 +17,10 @@ from propopt.nlp.backends.model import Answer, Inexpressible, Model, Unavailable
 from propopt.nlp.backends.scaling import evened, scaled_model
 from propopt.nlp.problem import checks
 from propopt.nlp.problem.arguments import TIME_LIMIT, checked, checked_time_limit
-from propopt.nlp.problem.graph import TURNS
-from propopt.nlp.problem.instance import FEASIBLE, Instance
-from propopt.nlp.problem.kernel import Floats
 from propopt.nlp.problem.ledger import Ledger
+from propopt.nlp.problem.numeric.graph import TURNS
+from propopt.nlp.problem.numeric.instance import FEASIBLE, Instance
+from propopt.nlp.problem.numeric.kernel import Floats
 from propopt.nlp.problem.problem import Problem
 from propopt.nlp.problem.result import Point, Result
 from propopt.nlp.restarts import FAR, Attempt, has_moved, rank, restarts, singularity

@@ -17,10 +17,10 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from propopt.nlp.problem.graph import TURNS
-from propopt.nlp.problem.instance import Instance
-from propopt.nlp.problem.kernel import Floats, Indices, Mask
-from propopt.nlp.problem.kinks import Kinks
+from propopt.nlp.problem.numeric.graph import TURNS
+from propopt.nlp.problem.numeric.instance import Instance
+from propopt.nlp.problem.numeric.kernel import Floats, Indices, Mask
+from propopt.nlp.problem.numeric.kinks import Kinks
 from propopt.nlp.problem.problem import Problem
 from propopt.nlp.problem.result import Point, Result
 

@@ -31,7 +31,7 @@ from propopt.studies.crosscheck import crosscheck
 from propopt.studies.family import Family, Outcome, solve_family
 from propopt.studies.tabulated.plans import next_plans
 from surrogatekit.common.errors import InputError
-from surrogatekit.common.executors import InlineExecutor
+from surrogatekit.common.processes.executors import InlineExecutor
 
 Progress = Callable[[str, int, int], object]  # what has just ended; steps done; steps in all
 

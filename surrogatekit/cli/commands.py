@@ -14,10 +14,10 @@ import xarray as xr
 from surrogatekit.cli import summary
 from surrogatekit.common.columns import FAILURE, as_dataset, take_columns
 from surrogatekit.common.errors import InputError, printable, quoted
-from surrogatekit.common.executors import open_executor
 from surrogatekit.common.files import check_writable, csv_lines, existing_file
-from surrogatekit.common.loading import load_function
 from surrogatekit.common.markers import is_counter
+from surrogatekit.common.processes.executors import open_executor
+from surrogatekit.common.processes.loading import load_function
 from surrogatekit.evaluation import campaign
 from surrogatekit.evaluation.program import Program
 from surrogatekit.models import fitting

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from surrogatekit.common.errors import InputError, quoted
-from surrogatekit.common.loading import LoadedFunction
+from surrogatekit.common.processes.loading import LoadedFunction
 from surrogatekit.evaluation.program import Program
 
 _LARGEST_BATCH = 10_000

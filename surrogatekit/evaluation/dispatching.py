@@ -8,7 +8,7 @@ from queue import SimpleQueue
 from typing import TypeVar
 
 from surrogatekit.common.errors import InputError
-from surrogatekit.common.worker import WorkerDied
+from surrogatekit.common.processes.worker import WorkerDied
 from surrogatekit.evaluation.runs import Batch, Outcome, Runner
 
 Tag = TypeVar("Tag")

@@ -15,7 +15,7 @@ from typing import IO, Any
 from surrogatekit.common.errors import InputError, suggest
 from surrogatekit.common.files import PathLike
 from surrogatekit.common.headings import join_heading
-from surrogatekit.common.worker import describe_exit
+from surrogatekit.common.processes.worker import describe_exit
 
 _READ_LAST_BYTES = 4_000_000
 _NUMBER = r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?|(?i:nan|inf(?:inity)?))"

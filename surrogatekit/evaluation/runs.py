@@ -13,7 +13,7 @@ import cloudpickle
 import numpy as np
 
 from surrogatekit.common.errors import InputError, printable
-from surrogatekit.common.worker import Worker, WorkerDied
+from surrogatekit.common.processes.worker import Worker, WorkerDied
 from surrogatekit.evaluation.program import RunFailed
 
 Batch = dict[str, np.ndarray]

@@ -8,7 +8,7 @@ import numpy as np
 
 from surrogatekit.common.columns import Table, take_columns
 from surrogatekit.common.errors import InputError, advise, check_choice, quoted, suggest
-from surrogatekit.common.threads import one_thread
+from surrogatekit.common.processes.threads import one_thread
 from surrogatekit.models import selection
 from surrogatekit.models.accuracy.advice import verdicts
 from surrogatekit.models.accuracy.metrics import error_metrics, gathered

@@ -11,7 +11,7 @@ import xarray as xr
 from surrogatekit.common.columns import Columns, Table, take_columns
 from surrogatekit.common.errors import InputError, advise, check_choice, quoted, suggest
 from surrogatekit.common.files import PathLike
-from surrogatekit.common.threads import one_thread
+from surrogatekit.common.processes.threads import one_thread
 from surrogatekit.export import symbols
 from surrogatekit.models import model_file
 from surrogatekit.models.accuracy.metrics import as_metrics_dataset

@@ -11,7 +11,7 @@ from scipy import linalg
 from surrogatekit.common.columns import Table, take_columns
 from surrogatekit.common.errors import InputError
 from surrogatekit.common.limits import check_limit
-from surrogatekit.common.threads import one_thread
+from surrogatekit.common.processes.threads import one_thread
 from surrogatekit.models.accuracy.folds import distinct_points
 from surrogatekit.models.families.kernels import kernel_matrix
 from surrogatekit.models.model import Model, fitted_of

@@ -12,10 +12,10 @@ import psutil
 import pytest
 
 import surrogatekit as sk
-from surrogatekit.common import executors
-from surrogatekit.common.executors import open_executor
-from surrogatekit.common.loading import load_function
-from surrogatekit.common.worker import WorkerDied
+from surrogatekit.common.processes import executors
+from surrogatekit.common.processes.executors import open_executor
+from surrogatekit.common.processes.loading import load_function
+from surrogatekit.common.processes.worker import WorkerDied
 
 pytestmark = pytest.mark.usefixtures("quiet")
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

@@ -8,7 +8,7 @@ from concurrent.futures import as_completed
 import pytest
 
 import surrogatekit as sk
-from surrogatekit.common.executors import open_executor
+from surrogatekit.common.processes.executors import open_executor
 
 pytestmark = pytest.mark.usefixtures("quiet")
 LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 1}

@@ -13,8 +13,8 @@ import numpy as np
 
 from propopt.nlp.backends.model import Inexpressible, Model
 from propopt.nlp.backends.sums import CONSTANT, Linear, Sum, collected
-from propopt.nlp.problem.graph import Part
-from propopt.nlp.problem.kernel import Floats, Mask
+from propopt.nlp.problem.numeric.graph import Part
+from propopt.nlp.problem.numeric.kernel import Floats, Mask
 
 # Every operand is a name, a call or a bracket, so precedence never matters.
 _CALLS = ("exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh")

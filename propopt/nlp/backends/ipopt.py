@@ -15,7 +15,7 @@ import numpy as np
 
 from propopt.nlp.backends.backend import Backend, Options
 from propopt.nlp.backends.model import Answer, Model, Unavailable
-from propopt.nlp.problem.graph import Call, Graph
+from propopt.nlp.problem.numeric.graph import Call, Graph
 from surrogatekit.common.errors import InputError
 
 DEFAULTS = {

@@ -26,7 +26,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from propopt.nlp.backends.model import Answer, Unavailable
-from propopt.nlp.problem.graph import TURNS
+from propopt.nlp.problem.numeric.graph import TURNS
 from surrogatekit.common.errors import InputError
 
 FORK = sys.platform == "linux"

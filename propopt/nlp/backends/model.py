@@ -11,9 +11,9 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from propopt.nlp.problem.instance import Instance, directions, filled
-from propopt.nlp.problem.kernel import Floats, Indices
-from propopt.nlp.problem.rank import repeated_rows
+from propopt.nlp.problem.numeric.instance import Instance, directions, filled
+from propopt.nlp.problem.numeric.kernel import Floats, Indices
+from propopt.nlp.problem.numeric.rank import repeated_rows
 from propopt.nlp.problem.result import Point
 from surrogatekit.common.errors import InputError
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from propopt.nlp.backends.model import Model
-from propopt.nlp.problem.instance import Instance
-from propopt.nlp.problem.kernel import Floats
+from propopt.nlp.problem.numeric.instance import Instance
+from propopt.nlp.problem.numeric.kernel import Floats
 
 
 def scaled_model(

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 import casadi as ca
 import numpy as np
 
-from propopt.nlp.problem.kernel import Floats
+from propopt.nlp.problem.numeric.kernel import Floats
 
 CONSTANT = -1
 # By variable, or CONSTANT. A coefficient has one entry, or one for each copy of a block.

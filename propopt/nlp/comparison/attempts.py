@@ -17,15 +17,15 @@ from propopt.nlp.backends.backend import Backend
 from propopt.nlp.dispatch import solve_from
 from propopt.nlp.problem import checks
 from propopt.nlp.problem.arguments import checked_time_limit
-from propopt.nlp.problem.graph import TURNS
-from propopt.nlp.problem.instance import Instance
-from propopt.nlp.problem.kernel import Floats
+from propopt.nlp.problem.numeric.graph import TURNS
+from propopt.nlp.problem.numeric.instance import Instance
+from propopt.nlp.problem.numeric.kernel import Floats
 from propopt.nlp.problem.problem import Problem
 from propopt.nlp.problem.result import Result
 from propopt.nlp.solving import Run
 from surrogatekit.common.errors import InputError
-from surrogatekit.common.executors import InlineExecutor
 from surrogatekit.common.files import PathLike
+from surrogatekit.common.processes.executors import InlineExecutor
 
 MAX_STARTS = 10_000
 MAX_VALUES = 20_000_000  # Solvers times starts times variables, all of which are kept.

@@ -16,10 +16,10 @@ from propopt.nlp.comparison.standings import Benchmark
 from propopt.nlp.importers.loading import load
 from propopt.nlp.problem import checks
 from propopt.nlp.problem.arguments import TIME_LIMIT
-from propopt.nlp.problem.graph import TURNS
-from propopt.nlp.problem.instance import Instance
+from propopt.nlp.problem.numeric.graph import TURNS
+from propopt.nlp.problem.numeric.instance import Instance
+from propopt.nlp.problem.numeric.starts import scattered_starts
 from propopt.nlp.problem.problem import Problem
-from propopt.nlp.problem.starts import scattered_starts
 from surrogatekit.common.errors import InputError
 from surrogatekit.common.files import PathLike
 from surrogatekit.common.limits import check_limit

@@ -8,9 +8,9 @@ from concurrent.futures import Executor
 from propopt.nlp.comparison.attempts import Terms, check_executor, outcomes, snapshot
 from propopt.nlp.comparison.findings import Crosscheck
 from propopt.nlp.problem.arguments import TIME_LIMIT, checked
-from propopt.nlp.problem.graph import TURNS
+from propopt.nlp.problem.numeric.graph import TURNS
+from propopt.nlp.problem.numeric.starts import scattered_starts
 from propopt.nlp.problem.problem import Problem
-from propopt.nlp.problem.starts import scattered_starts
 from surrogatekit.common.files import PathLike
 
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from propopt.nlp.comparison.claims import has_rejected_claim
 from propopt.nlp.comparison.profiles import performance_profiles
-from propopt.nlp.problem.instance import Instance
-from propopt.nlp.problem.kernel import Floats, Mask
+from propopt.nlp.problem.numeric.instance import Instance
+from propopt.nlp.problem.numeric.kernel import Floats, Mask
 from propopt.nlp.problem.problem import Problem
 from propopt.nlp.problem.result import Result
 

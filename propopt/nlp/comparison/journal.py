@@ -14,7 +14,7 @@ import numpy as np
 
 from propopt.nlp.backends.model import Unavailable
 from propopt.nlp.comparison.attempts import Attempt
-from propopt.nlp.problem.instance import Instance
+from propopt.nlp.problem.numeric.instance import Instance
 from propopt.nlp.problem.result import Point, Result
 from surrogatekit.common.errors import InputError
 from surrogatekit.common.files import PathLike

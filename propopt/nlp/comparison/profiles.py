@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from propopt.nlp.problem.kernel import Floats, Mask
+from propopt.nlp.problem.numeric.kernel import Floats, Mask
 from surrogatekit.common.files import atomic_path
 
 if TYPE_CHECKING:

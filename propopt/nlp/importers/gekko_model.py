@@ -15,7 +15,7 @@ import numpy as np
 
 from propopt.nlp.importers.apm import parse
 from propopt.nlp.importers.statement import Side, add_variable, integers_refused, total
-from propopt.nlp.problem.kernel import Floats
+from propopt.nlp.problem.numeric.kernel import Floats
 from propopt.nlp.problem.problem import Problem
 from surrogatekit.common.errors import InputError, quoted
 

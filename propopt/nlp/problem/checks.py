@@ -9,7 +9,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from propopt.nlp.problem.kernel import Floats
+from propopt.nlp.problem.numeric.kernel import Floats
 from propopt.nlp.problem.symbols import refuse_nan
 from surrogatekit.common.errors import InputError, quoted, suggest
 

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from propopt.nlp.problem import checks
-from propopt.nlp.problem.graph import Part
-from propopt.nlp.problem.kernel import Floats, Indices, Kernel
 from propopt.nlp.problem.ledger import Column, Ledger
+from propopt.nlp.problem.numeric.graph import Part
+from propopt.nlp.problem.numeric.kernel import Floats, Indices, Kernel
 from surrogatekit.common.errors import InputError
 
 if TYPE_CHECKING:

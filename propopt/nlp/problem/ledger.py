@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from propopt.nlp.problem.instance import TOKEN_BOUND
-from propopt.nlp.problem.kernel import Floats, Indices
+from propopt.nlp.problem.numeric.instance import TOKEN_BOUND
+from propopt.nlp.problem.numeric.kernel import Floats, Indices
 from surrogatekit.common.errors import InputError
 
 

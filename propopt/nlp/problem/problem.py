@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 
 from propopt.nlp.problem import checks, relations, symbols
 from propopt.nlp.problem.copies import Copies
-from propopt.nlp.problem.graph import Graph, Part
-from propopt.nlp.problem.instance import Instance
-from propopt.nlp.problem.kernel import Indices, Kernel
 from propopt.nlp.problem.ledger import Ledger
+from propopt.nlp.problem.numeric.graph import Graph, Part
+from propopt.nlp.problem.numeric.instance import Instance
+from propopt.nlp.problem.numeric.kernel import Indices, Kernel
 from propopt.nlp.problem.result import Point, Result
 from propopt.nlp.problem.simulators import Simulator, Wired, Wiring, declared, require_distinct
 from surrogatekit.common.errors import InputError

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from propopt.nlp.problem.kernel import Floats
+from propopt.nlp.problem.numeric.kernel import Floats
 
 if TYPE_CHECKING:
     import xarray as xr

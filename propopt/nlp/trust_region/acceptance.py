@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from propopt.nlp.problem.kernel import Floats, Mask
+from propopt.nlp.problem.numeric.kernel import Floats, Mask
+from propopt.nlp.trust_region.local.view import Iterate
 from propopt.nlp.trust_region.probing import Failed
 from propopt.nlp.trust_region.stepping import Step
-from propopt.nlp.trust_region.view import Iterate
 
 _TIMID = 1.5  # A model with twice the true curvature gains this many times its promise.
 

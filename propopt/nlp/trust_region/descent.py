@@ -13,12 +13,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from propopt.nlp.problem.kernel import Floats
-from propopt.nlp.trust_region import acceptance, noise, proof
+from propopt.nlp.problem.numeric.kernel import Floats
+from propopt.nlp.trust_region import acceptance, proof
+from propopt.nlp.trust_region.calls.runs import OutOfCalls
+from propopt.nlp.trust_region.local import noise
+from propopt.nlp.trust_region.local.view import Iterate, View, frame_of, survey
 from propopt.nlp.trust_region.probing import Failed, Prober
-from propopt.nlp.trust_region.runs import OutOfCalls
 from propopt.nlp.trust_region.stepping import Step, Stepper
-from propopt.nlp.trust_region.view import Iterate, View, frame_of, survey
 
 Reason = Literal["settled", "infeasible", "calls", "rounds", "stalled", "solver", "outage"]
 

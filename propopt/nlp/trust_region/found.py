@@ -11,19 +11,19 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 
 from propopt.nlp import solving
-from propopt.nlp.problem.kernel import Floats
+from propopt.nlp.problem.numeric.kernel import Floats
 from propopt.nlp.problem.problem import Problem
 from propopt.nlp.problem.result import Point, Result, Status
-from propopt.nlp.trust_region.archive import Archive
+from propopt.nlp.trust_region.calls.archive import Archive
+from propopt.nlp.trust_region.calls.runs import Runs
 from propopt.nlp.trust_region.descent import End, Round
 from propopt.nlp.trust_region.layout import Layout
-from propopt.nlp.trust_region.models import LocalModel
+from propopt.nlp.trust_region.local.models import LocalModel
+from propopt.nlp.trust_region.local.view import View
 from propopt.nlp.trust_region.probing import Failed
 from propopt.nlp.trust_region.proof import binding_walls
-from propopt.nlp.trust_region.runs import Runs
 from propopt.nlp.trust_region.step import StepProblem
 from propopt.nlp.trust_region.stepping import CHECKER, Step, Stepper, step_problem
-from propopt.nlp.trust_region.view import View
 
 if TYPE_CHECKING:
     import xarray as xr

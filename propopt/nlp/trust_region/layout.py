@@ -15,12 +15,12 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from propopt.nlp.problem.graph import TURNS, Graph, Part
-from propopt.nlp.problem.instance import TOKEN_BOUND, Instance
-from propopt.nlp.problem.kernel import Floats, Indices, Kernel, Mask
+from propopt.nlp.problem.numeric.graph import TURNS, Graph, Part
+from propopt.nlp.problem.numeric.instance import TOKEN_BOUND, Instance
+from propopt.nlp.problem.numeric.kernel import Floats, Indices, Kernel, Mask
 from propopt.nlp.problem.problem import Problem
 from propopt.nlp.problem.simulators import Simulator, Wiring
-from propopt.nlp.trust_region.archive import Archive
+from propopt.nlp.trust_region.calls.archive import Archive
 
 # A block is differentiated once, however many problems include it.
 _LIFTED: WeakKeyDictionary[Wiring, tuple[Kernel, Kernel]] = WeakKeyDictionary()

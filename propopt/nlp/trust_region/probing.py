@@ -8,13 +8,13 @@ from itertools import islice
 
 import numpy as np
 
-from propopt.nlp.problem.kernel import Floats, Indices
-from propopt.nlp.trust_region import noise
+from propopt.nlp.problem.numeric.kernel import Floats, Indices
+from propopt.nlp.trust_region.calls.runs import Runs
 from propopt.nlp.trust_region.layout import Frame, Layout
-from propopt.nlp.trust_region.models import features
-from propopt.nlp.trust_region.runs import Runs
+from propopt.nlp.trust_region.local import noise
+from propopt.nlp.trust_region.local.models import features
+from propopt.nlp.trust_region.local.view import Iterate, View, neighbours
 from propopt.nlp.trust_region.settings import Settings
-from propopt.nlp.trust_region.view import Iterate, View, neighbours
 from surrogatekit.models.quadratic import pairs
 
 _NUDGES = 1e-7, 1e-6, 1e-5  # Shares of the way back to a good run.

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from propopt.nlp.problem.kernel import Floats, Mask
-from propopt.nlp.trust_region.models import features
+from propopt.nlp.problem.numeric.kernel import Floats, Mask
+from propopt.nlp.trust_region.local.models import features
+from propopt.nlp.trust_region.local.view import View
+from propopt.nlp.trust_region.local.walls import Wall
 from propopt.nlp.trust_region.probing import Prober
 from propopt.nlp.trust_region.stepping import Step, Stepper
-from propopt.nlp.trust_region.view import View
-from propopt.nlp.trust_region.walls import Wall
 
 _NEAREST_RUN = 2e-3  # Its slope is good enough for the accuracy, and survives eight digits.
 _LEAST_SHARE = 0.1  # Of the most doubtful use's doubt; those below it wait for another round.

@@ -11,14 +11,14 @@ from propopt.nlp.backends import registry
 from propopt.nlp.backends.backend import Options
 from propopt.nlp.backends.model import Inexpressible, Unavailable
 from propopt.nlp.problem.arguments import TIME_LIMIT
-from propopt.nlp.problem.kernel import Floats
+from propopt.nlp.problem.numeric.kernel import Floats
+from propopt.nlp.problem.numeric.starts import scattered_starts
 from propopt.nlp.problem.problem import Problem
-from propopt.nlp.problem.starts import scattered_starts
+from propopt.nlp.trust_region.calls.runs import OutOfCalls, Runs
 from propopt.nlp.trust_region.descent import Descent, End, Round
 from propopt.nlp.trust_region.found import Account, Found
 from propopt.nlp.trust_region.layout import Layout
 from propopt.nlp.trust_region.probing import Failed, Prober
-from propopt.nlp.trust_region.runs import OutOfCalls, Runs
 from propopt.nlp.trust_region.settings import Settings
 from propopt.nlp.trust_region.stepping import Stepper
 

@@ -9,14 +9,14 @@ from weakref import WeakKeyDictionary
 import casadi as ca
 import numpy as np
 
-from propopt.nlp.problem.graph import Graph, Part
-from propopt.nlp.problem.kernel import Floats, Indices, Kernel, Mask
+from propopt.nlp.problem.numeric.graph import Graph, Part
+from propopt.nlp.problem.numeric.kernel import Floats, Indices, Kernel, Mask
 from propopt.nlp.problem.problem import Problem
 from propopt.nlp.problem.simulators import Wiring
 from propopt.nlp.trust_region.layout import Layout
-from propopt.nlp.trust_region.models import LocalModel
-from propopt.nlp.trust_region.view import View
-from propopt.nlp.trust_region.walls import MOST_WALLS, Wall
+from propopt.nlp.trust_region.local.models import LocalModel
+from propopt.nlp.trust_region.local.view import View
+from propopt.nlp.trust_region.local.walls import MOST_WALLS, Wall
 from surrogatekit.models.quadratic import pairs, term_count
 
 _MODELLED: WeakKeyDictionary[Wiring, dict[bool, _Modelled]] = WeakKeyDictionary()

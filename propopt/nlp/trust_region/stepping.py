@@ -11,13 +11,13 @@ from scipy import sparse
 
 from propopt.nlp import solving
 from propopt.nlp.backends.backend import Options
-from propopt.nlp.problem.graph import TURNS
-from propopt.nlp.problem.kernel import Floats
+from propopt.nlp.problem.numeric.graph import TURNS
+from propopt.nlp.problem.numeric.kernel import Floats
 from propopt.nlp.problem.problem import Problem
 from propopt.nlp.problem.result import Result
-from propopt.nlp.trust_region.models import LocalModel
+from propopt.nlp.trust_region.local.models import LocalModel
+from propopt.nlp.trust_region.local.view import View
 from propopt.nlp.trust_region.step import StepProblem
-from propopt.nlp.trust_region.view import View
 from propopt.nlp.verification.multipliers import estimate
 
 CHECKER = "casadi-ipopt"  # As for algebraic problems, it is what looks for a better point.

@@ -7,9 +7,9 @@ import time
 import numpy as np
 from scipy import sparse
 
-from propopt.nlp.problem.instance import directions
-from propopt.nlp.problem.kernel import Floats, Mask
-from propopt.nlp.problem.rank import symmetric_factors
+from propopt.nlp.problem.numeric.instance import directions
+from propopt.nlp.problem.numeric.kernel import Floats, Mask
+from propopt.nlp.problem.numeric.rank import symmetric_factors
 
 # All relative to the Hessian's largest entry. Rounding is about 1e-16 * _STIFFNESS.
 _STIFFNESS = 1e9

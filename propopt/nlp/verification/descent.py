@@ -10,8 +10,8 @@ import numpy as np
 
 from propopt.nlp.backends.ipopt import CasadiIpopt
 from propopt.nlp.backends.scaling import scaled_model
-from propopt.nlp.problem.instance import Instance, directions
-from propopt.nlp.problem.kernel import Floats
+from propopt.nlp.problem.numeric.instance import Instance, directions
+from propopt.nlp.problem.numeric.kernel import Floats
 from propopt.nlp.problem.result import Point
 
 _OPTIONS = {"max_iter": 100, "mu_init": 1e-3, "tol": 1e-10}

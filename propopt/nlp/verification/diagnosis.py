@@ -9,9 +9,9 @@ from typing import Literal
 import numpy as np
 
 from propopt.nlp.problem.arguments import TIME_LIMIT, checked, checked_time_limit
-from propopt.nlp.problem.graph import TURNS
-from propopt.nlp.problem.instance import FEASIBLE, Instance
-from propopt.nlp.problem.kernel import Indices, Mask
+from propopt.nlp.problem.numeric.graph import TURNS
+from propopt.nlp.problem.numeric.instance import FEASIBLE, Instance
+from propopt.nlp.problem.numeric.kernel import Indices, Mask
 from propopt.nlp.problem.problem import Problem
 from propopt.nlp.verification.feasibility import LeastViolation, least_violation
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from propopt.nlp.backends.ipopt import CasadiIpopt
 from propopt.nlp.backends.scaling import scaled_model
-from propopt.nlp.problem.graph import Graph, Part
-from propopt.nlp.problem.instance import FEASIBLE, Instance, directions
-from propopt.nlp.problem.kernel import Floats, Indices, Kernel
+from propopt.nlp.problem.numeric.graph import Graph, Part
+from propopt.nlp.problem.numeric.instance import FEASIBLE, Instance, directions
+from propopt.nlp.problem.numeric.kernel import Floats, Indices, Kernel
+from propopt.nlp.problem.numeric.starts import scattered_starts
 from propopt.nlp.problem.result import Point
-from propopt.nlp.problem.starts import scattered_starts
 from propopt.nlp.verification.optimality import verify
 from propopt.nlp.verification.verdict import check_feasibility
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from propopt.nlp.problem.kernel import Floats, Mask
-from propopt.nlp.problem.rank import symmetric_factors
+from propopt.nlp.problem.numeric.kernel import Floats, Mask
+from propopt.nlp.problem.numeric.rank import symmetric_factors
 
 # Shares the load among dependent rows, and caps multipliers that do not exist.
 _RIDGE = 1e-13

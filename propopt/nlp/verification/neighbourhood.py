@@ -14,9 +14,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from propopt.nlp.problem.instance import Instance, directions, filled
-from propopt.nlp.problem.kernel import Floats, Indices, Mask
-from propopt.nlp.problem.rank import unit_rows
+from propopt.nlp.problem.numeric.instance import Instance, directions, filled
+from propopt.nlp.problem.numeric.kernel import Floats, Indices, Mask
+from propopt.nlp.problem.numeric.rank import unit_rows
 from propopt.nlp.problem.result import Point
 from propopt.nlp.verification import valley
 from propopt.nlp.verification.curvature import NOISE, Curvature, downward_direction

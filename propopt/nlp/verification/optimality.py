@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from propopt.nlp.problem.instance import FEASIBLE, Instance
-from propopt.nlp.problem.kernel import Floats, Mask
-from propopt.nlp.problem.kinks import Kinks
+from propopt.nlp.problem.numeric.instance import FEASIBLE, Instance
+from propopt.nlp.problem.numeric.kernel import Floats, Mask
+from propopt.nlp.problem.numeric.kinks import Kinks
 from propopt.nlp.problem.result import Point
 from propopt.nlp.verification.neighbourhood import NEAR, Neighbourhood
 from propopt.nlp.verification.verdict import Verdict, check_feasibility

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from propopt.nlp.problem.instance import Instance
-from propopt.nlp.problem.kernel import Floats, Indices
+from propopt.nlp.problem.numeric.instance import Instance
+from propopt.nlp.problem.numeric.kernel import Floats, Indices
 from propopt.nlp.problem.result import Point
 from propopt.nlp.verification.descent import feasible_change
 

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from propopt.nlp.problem.kernel import Floats
-from propopt.nlp.problem.rank import symmetric_factors
+from propopt.nlp.problem.numeric.kernel import Floats
+from propopt.nlp.problem.numeric.rank import symmetric_factors
 
 Operator = Callable[[Floats], Floats]
 _DIRECTIONS = 25

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from propopt.nlp.problem.instance import FEASIBLE, Instance
-from propopt.nlp.problem.kernel import Floats
+from propopt.nlp.problem.numeric.instance import FEASIBLE, Instance
+from propopt.nlp.problem.numeric.kernel import Floats
 from propopt.nlp.problem.result import Point, Status
 
 

@@ -13,7 +13,7 @@ from propopt.plant.plant import Plant
 from propopt.plant.quantities import Interface
 from surrogatekit.common.errors import InputError, suggest
 from surrogatekit.common.headings import split_heading
-from surrogatekit.common.loading import load_function
+from surrogatekit.common.processes.loading import load_function
 from surrogatekit.evaluation.calling import check_call
 from surrogatekit.evaluation.program import RunFailed
 from surrogatekit.evaluation.runs import Abort

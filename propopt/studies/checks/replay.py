@@ -7,7 +7,7 @@ import numpy as np
 
 from propopt.methods.problems import Coupling
 from propopt.methods.simulators import Simulators
-from propopt.nlp.trust_region.runs import OutOfCalls
+from propopt.nlp.trust_region.calls.runs import OutOfCalls
 from propopt.physics.balances import Array
 from propopt.plant.columns import Columns, merged, named, stacked, taken
 from propopt.plant.coupling import EQUAL_TEMPERATURES, POWER_BALANCE

@@ -30,8 +30,8 @@ from propopt.studies.sweeping.sweep_cells import (
     solve_cells,
 )
 from propopt.studies.sweeping.sweep_layout import Cell, Layout, on_battery, values_at
-from surrogatekit.common.executors import InlineExecutor
 from surrogatekit.common.headings import join_heading
+from surrogatekit.common.processes.executors import InlineExecutor
 
 GRID, HYPERCUBE = KINDS = "sweep", "hypercube"  # of file
 BATTERY_GRID: dict[str, Sequence[Any]] = {

@@ -13,8 +13,8 @@ from scipy.optimize import approx_fprime, minimize
 from propopt import nlp
 from propopt.nlp.backends import Answer, Model, Unavailable
 from propopt.nlp.backends.gekko import APOPT, Gekko
-from propopt.nlp.problem.graph import Graph, Part
-from propopt.nlp.problem.kernel import Kernel
+from propopt.nlp.problem.numeric.graph import Graph, Part
+from propopt.nlp.problem.numeric.kernel import Kernel
 from surrogatekit import InputError
 
 # Each rule is written once for `math` and CasADi, and keeps its argument inside the domain.

@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.verdicts import objection, problem_of
+from benchmarks.solvers.verdicts import objection, problem_of
 from propopt import nlp
 
 

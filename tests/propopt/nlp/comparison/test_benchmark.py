@@ -12,7 +12,7 @@ from propopt import nlp
 from propopt.cli.options import app
 from propopt.nlp.backends import Answer
 from propopt.nlp.comparison.claims import claims_success
-from surrogatekit.common.executors import open_executor
+from surrogatekit.common.processes.executors import open_executor
 
 QUICK = ["casadi-ipopt", "scipy-slsqp"]
 FILES = Path(__file__).parents[1] / "importers" / "files"

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import surrogatekit as sk
-from benchmarks.simulated_problems import PROBLEMS
-from benchmarks.simulators import exact, four_digits, miss, with_simulators
+from benchmarks.solvers.simulated_problems import PROBLEMS
+from benchmarks.solvers.simulators import exact, four_digits, miss, with_simulators
 from propopt import nlp
 
 SOLVERS = "casadi-ipopt", "gekko-apopt", "gekko-ipopt", "scipy-slsqp", "scipy-trust-constr"

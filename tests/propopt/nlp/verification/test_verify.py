@@ -10,7 +10,7 @@ from scipy.linalg import null_space
 from scipy.optimize import lsq_linear
 
 from propopt import nlp
-from propopt.nlp.problem.rank import repeated_rows, unit_rows
+from propopt.nlp.problem.numeric.rank import repeated_rows, unit_rows
 from propopt.nlp.verification.curvature import Curvature
 from propopt.nlp.verification.multipliers import estimate
 

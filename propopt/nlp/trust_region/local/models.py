@@ -15,7 +15,7 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from propopt.nlp.problem.kernel import Floats, Mask
+from propopt.nlp.problem.numeric.kernel import Floats, Mask
 from surrogatekit.models.quadratic import pairs, terms
 
 _LONGEST_REACH = 4.0  # Beyond it, a direction without runs would be taken for straight.

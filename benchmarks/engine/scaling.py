@@ -34,7 +34,7 @@ def long_case(points: int) -> propopt.Case:
 def missions() -> dict[str, Any]:
     rows = {}
     for points in (60, 600):
-        run = watched([sys.executable, "-m", "benchmarks.scaling", str(points)])
+        run = watched([sys.executable, "-m", "benchmarks.engine.scaling", str(points)])
         rows[points] = json.loads(run.output) | {"peak_mb": run.peak_mb}
     growth = {key: rows[600][key] / rows[60][key] for key in ("seconds", "peak_mb", "solve")}
     solved = all(row["status"] == "optimal" for row in rows.values())

@@ -17,7 +17,7 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from propopt.nlp.problem.kernel import Floats, Indices, Kernel, Mask
+from propopt.nlp.problem.numeric.kernel import Floats, Indices, Kernel, Mask
 
 _REMEMBERED = 12
 

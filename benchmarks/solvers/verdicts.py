@@ -15,7 +15,7 @@ import numpy as np
 from propopt import nlp
 
 Entry = dict[str, Any]
-PROBLEMS = Path(__file__).parents[1] / "tests/propopt/nlp/collections/cutest_globallib.json"
+PROBLEMS = Path(__file__).parents[2] / "tests/propopt/nlp/collections/cutest_globallib.json"
 SOLVERS = ("gekko-apopt", "gekko-ipopt", "scipy-slsqp", "scipy-trust-constr", "casadi-ipopt")
 _FUNCTIONS = ("sin", "cos", "tan", "atan", "exp", "log", "log10", "sqrt", "pi")
 _SECONDS, _LEAST_VERIFIED = 6.0, 37

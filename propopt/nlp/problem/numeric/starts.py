@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from propopt.nlp.problem.instance import Instance
-from propopt.nlp.problem.kernel import Floats
+from propopt.nlp.problem.numeric.instance import Instance
+from propopt.nlp.problem.numeric.kernel import Floats
 
 # A bound more than this many magnitudes from the start only says "large".
 _LOOSE = 1e4

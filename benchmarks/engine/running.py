@@ -18,7 +18,7 @@ from benchmarks.measuring import Watched, timed, watched
 from propopt.plant.configurations.engine import sized_engine
 
 RELEASE = "a1e1436"
-_ROOT = Path(__file__).parents[1]
+_ROOT = Path(__file__).parents[2]
 _TURNS = 2
 
 

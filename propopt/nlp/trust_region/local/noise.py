@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from propopt.nlp.problem.kernel import Floats
-from propopt.nlp.trust_region.archive import Measurement
+from propopt.nlp.problem.numeric.kernel import Floats
+from propopt.nlp.trust_region.calls.archive import Measurement
 from propopt.nlp.trust_region.layout import Use
 
 _MOST_DIGITS = 8  # Rounding beyond them is below every tolerance.

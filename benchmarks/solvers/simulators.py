@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 from scipy import optimize
 
-from benchmarks.simulated_problems import PROBLEMS
+from benchmarks.solvers.simulated_problems import PROBLEMS
 from propopt import nlp
 
 Spoil = Callable[[float], float]

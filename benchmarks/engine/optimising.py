@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import propopt
-from benchmarks import plain_opti
+from benchmarks.engine import plain_opti
 from benchmarks.measuring import timed
 from propopt.case.settings import CONFIGURATIONS
 from propopt.methods.fitting.single_fit import SingleFit

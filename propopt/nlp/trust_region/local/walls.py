@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from propopt.nlp.problem.kernel import Floats
-from propopt.nlp.trust_region.models import LocalModel, features
+from propopt.nlp.problem.numeric.kernel import Floats
+from propopt.nlp.trust_region.local.models import LocalModel, features
 
 MOST_WALLS = 3
 _THINNEST = 1e-9

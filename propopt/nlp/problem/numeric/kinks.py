@@ -16,9 +16,9 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from propopt.nlp.problem.graph import Graph, Part
-from propopt.nlp.problem.instance import Instance
-from propopt.nlp.problem.kernel import CORNERS, JUMPS, Floats, Kernel, Mask
+from propopt.nlp.problem.numeric.graph import Graph, Part
+from propopt.nlp.problem.numeric.instance import Instance
+from propopt.nlp.problem.numeric.kernel import CORNERS, JUMPS, Floats, Kernel, Mask
 
 
 @dataclass(frozen=True)

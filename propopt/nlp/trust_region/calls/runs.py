@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from propopt.nlp.problem.kernel import Floats, Indices
+from propopt.nlp.problem.numeric.kernel import Floats, Indices
 from propopt.nlp.problem.problem import Problem
 from propopt.nlp.problem.simulators import Simulator
-from propopt.nlp.trust_region.archive import Archive
+from propopt.nlp.trust_region.calls.archive import Archive
 from surrogatekit.common.errors import advise
 from surrogatekit.common.files import PathLike
 from surrogatekit.evaluation.calling import batches, describe

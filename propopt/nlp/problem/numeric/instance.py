@@ -8,8 +8,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import sparse
 
-from propopt.nlp.problem.graph import Graph
-from propopt.nlp.problem.kernel import Floats, Mask
+from propopt.nlp.problem.numeric.graph import Graph
+from propopt.nlp.problem.numeric.kernel import Floats, Mask
 
 FEASIBLE = 1e-6
 # Bounds beyond this stand for "no bound" and say nothing of a variable's size.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from propopt.nlp.problem.kernel import Floats, Indices
+from propopt.nlp.problem.numeric.kernel import Floats, Indices
 from propopt.nlp.problem.simulators import Simulator
 from surrogatekit.common.errors import InputError, quoted, suggest
 from surrogatekit.common.headings import split_heading

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from surrogatekit.common.errors import InputError
-from surrogatekit.common.worker import Worker
+from surrogatekit.common.processes.worker import Worker
 
 MAX_WORKERS = 512
 CONNECT_SECONDS = 10

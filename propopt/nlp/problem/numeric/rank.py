@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from propopt.nlp.problem.kernel import Floats, Mask
+from propopt.nlp.problem.numeric.kernel import Floats, Mask
 
 _DENSE_ENTRIES = 2_000_000
 

@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from propopt.nlp.problem.kernel import Floats, Indices, Mask
-from propopt.nlp.trust_region import noise
+from propopt.nlp.problem.numeric.kernel import Floats, Indices, Mask
 from propopt.nlp.trust_region.layout import Frame, Layout, Use
-from propopt.nlp.trust_region.models import LocalModel, fit
+from propopt.nlp.trust_region.local import noise
+from propopt.nlp.trust_region.local.models import LocalModel, fit
+from propopt.nlp.trust_region.local.walls import Wall, walls_between
 from propopt.nlp.trust_region.settings import Settings
-from propopt.nlp.trust_region.walls import Wall, walls_between
 from surrogatekit.models.quadratic import term_count
 
 _LATEST_RUNS = 1500  # Searched for neighbours each round, so that long missions cost in proportion.

@@ -1,0 +1,1 @@
+"""The study, its sweeps and its sizing."""

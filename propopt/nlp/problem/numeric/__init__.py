@@ -1,0 +1,1 @@
+"""A problem as numbers: its functions and derivatives, at one set of data."""

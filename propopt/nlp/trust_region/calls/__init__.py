@@ -1,0 +1,1 @@
+"""The calls to simulators, and the runs that they leave."""

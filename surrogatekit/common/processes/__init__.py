@@ -1,0 +1,1 @@
+"""Running work elsewhere: executors, workers, and a user's code."""

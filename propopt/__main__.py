@@ -1,3 +1,3 @@
-from propopt.cli.options import main
+from propopt.cli import main
 
 main()

@@ -13,25 +13,32 @@ from typing import Any
 
 import xarray as xr
 
-from propopt.case.case import Case
-from propopt.methods.fitting.regions import REGIONS, region_of
-from propopt.methods.fitting.surrogates import Fit, fit_key
-from propopt.plant.components.base import Component
-from propopt.plant.quantities import INTERFACES
-from propopt.report.case import differences
-from propopt.report.page import write_report, write_sweep_report
-from propopt.report.trust import REFERENCES
-from propopt.results import archive
-from propopt.results.folder import UNFINISHED_SWEEP, Folder
-from propopt.results.schema import ANSWERED, KIND
-from propopt.results.summary import operating_points, summary
-from propopt.studies.sizing import check_sizable, with_a_price_on_size
-from propopt.studies.study import Earlier, Progress, Study, checked_components, conduct
-from propopt.studies.sweeping import sweep_layout, sweeps
-from surrogatekit.common.errors import InputError, SurrogateWarning
-from surrogatekit.common.files import write_csv
-from surrogatekit.common.processes.executors import InlineExecutor
-from surrogatekit.storage import store
+from propopt import studies
+from propopt.case import Case
+from propopt.methods import REGIONS, Fit, fit_key, region_of
+from propopt.plant import INTERFACES, Component
+from propopt.report import REFERENCES, differences, write_report, write_sweep_report
+from propopt.results import (
+    ANSWERED,
+    KIND,
+    UNFINISHED_SWEEP,
+    Folder,
+    operating_points,
+    read_fits,
+    summary,
+    write_archive,
+)
+from propopt.studies import (
+    Earlier,
+    Progress,
+    Study,
+    check_sizable,
+    checked_components,
+    conduct,
+    with_a_price_on_size,
+)
+from surrogatekit import storage
+from surrogatekit.common import InlineExecutor, InputError, SurrogateWarning, write_csv
 
 Location = str | PathLike[str]
 
@@ -79,36 +86,36 @@ def sweep(
         raise InputError("There is nothing to sample. Give each field to vary, with its range.")
     if fields is None and size:
         raise InputError("There is nothing to size for. Give each field to vary, with its values.")
-    fields = sweeps.BATTERY_GRID if fields is None else fields
-    case = sweeps.with_relevant_configurations(_as_case(case), fields, size or samples is not None)
+    fields = studies.BATTERY_GRID if fields is None else fields
+    case = studies.with_relevant_configurations(_as_case(case), fields, size or samples is not None)
     if size:
         check_sizable(case)
         case = with_a_price_on_size(case)
     if samples is None:
-        layout = sweep_layout.grid(case, fields)
+        layout = studies.grid(case, fields)
     else:
-        layout = sweep_layout.hypercube(case, fields, samples)
+        layout = studies.hypercube(case, fields, samples)
     if size:
-        layout = sweep_layout.with_sizing(layout)
+        layout = studies.with_sizing(layout)
     if out is None:
-        return sweeps.sweep(case, layout, executor=executor, progress=progress)
+        return studies.sweep(case, layout, executor=executor, progress=progress)
     folder = Folder(Path(out))
     folder.check_writable()
     # Cells gather in a file of their own, so that an interrupted sweep spares a finished one.
-    earlier = [folder.stored(name, *sweeps.KINDS) for name in ("sweep.nc", UNFINISHED_SWEEP)]
+    earlier = [folder.stored(name, *studies.KINDS) for name in ("sweep.nc", UNFINISHED_SWEEP)]
     unfinished = folder.path / UNFINISHED_SWEEP
-    grid = sweeps.sweep(
+    grid = studies.sweep(
         case,
         layout,
         earlier=[] if fresh else [one for one in earlier if one is not None],
-        save=lambda partial: store.write(partial, unfinished, sweeps.kind_of(partial)),
+        save=lambda partial: storage.write(partial, unfinished, studies.kind_of(partial)),
         executor=executor,
         progress=progress,
     )
-    store.write(grid, unfinished, sweeps.kind_of(grid))  # in case the rest cannot be written
+    storage.write(grid, unfinished, studies.kind_of(grid))  # in case the rest cannot be written
     with folder.staging(whole_sweep=True) as stage:
         shutil.copyfile(unfinished, stage / "sweep.nc")
-        write_csv(sweeps.table(grid), stage / "sweep.csv")
+        write_csv(studies.table(grid), stage / "sweep.csv")
         results = folder.stored("results.nc", KIND)
         if results is not None and _same_engine(results, grid):
             write_report(results, stage, sweep=grid, executor=executor)
@@ -134,7 +141,7 @@ def run_into(
     progress: Progress | None,
 ) -> Outcome:
     components = checked_components(case)
-    given = {} if surrogates is None else archive.read_fits(Path(surrogates), components)
+    given = {} if surrogates is None else read_fits(Path(surrogates), components)
     if given:
         _say_if_partly_used(case, given, surrogates)
     if out is None:
@@ -146,7 +153,7 @@ def run_into(
     @cache
     def last_fits() -> dict[str, Fit]:
         try:
-            return archive.read_fits(folder.path, components)
+            return read_fits(folder.path, components)
         except InputError:
             return given
 
@@ -183,8 +190,8 @@ def save_study(
 def rebuild_report(file: Path, out: Path, executor: Executor | None) -> Path:
     """From a results.nc or a sweep.nc. Return the page."""
     folder, beside = Folder(out), Folder(file.parent)
-    grid = beside.stored(file.name, *sweeps.KINDS)
-    results = store.read(file, KIND) if grid is None else grid
+    grid = beside.stored(file.name, *studies.KINDS)
+    results = storage.read(file, KIND) if grid is None else grid
     folder.check_writable()
     page = "report.html" if grid is None else _page_of_sweep(folder)
     with folder.staging() as stage:
@@ -210,7 +217,7 @@ def _write(
 ) -> None:
     results = study.results
     with folder.staging(whole_run=True) as stage:
-        store.write(results, stage / "results.nc", KIND)
+        storage.write(results, stage / "results.nc", KIND)
         text = json.dumps(summary(results), indent=2, allow_nan=False)
         (stage / "summary.json").write_text(text + "\n", encoding="utf-8")
         for name, text in (extra or {}).items():
@@ -219,7 +226,7 @@ def _write(
         _write_next_points(study, stage)
         grid = _sweep_of(results, folder)
         with ThreadPoolExecutor(1) as meanwhile:  # this process only waits while figures are drawn
-            archived = meanwhile.submit(archive.write, case, study.surrogates, stage)
+            archived = meanwhile.submit(write_archive, case, study.surrogates, stage)
             write_report(results, stage, sweep=grid, executor=executor)
             archived.result()
 
@@ -250,7 +257,7 @@ def _has_answer(results: xr.Dataset) -> bool:
 
 
 def _sweep_of(results: xr.Dataset, folder: Folder) -> xr.Dataset | None:
-    grid = folder.stored("sweep.nc", *sweeps.KINDS)
+    grid = folder.stored("sweep.nc", *studies.KINDS)
     return grid if grid is not None and _same_engine(results, grid) else None
 
 

@@ -1,6 +1,6 @@
 """`python -m surrogatekit`."""
 
-from surrogatekit.cli.options import main
+from surrogatekit.cli import main
 
 if __name__ == "__main__":
     main()

@@ -36,7 +36,7 @@ from propopt.case.flights.steady import SteadyFlight, default_mission, steady
 from propopt.case.mission import FlightPoint, checked
 from propopt.case.presets import Preset, beneath, switched
 from propopt.case.settings import Components, Study
-from surrogatekit.common.errors import InputError, suggest
+from surrogatekit.common import InputError, suggest
 
 MAX_CASE_BYTES = 5_000_000
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
-from surrogatekit.common.errors import InputError, suggest
+from surrogatekit.common import InputError, suggest
 
 # The unit of a temperature difference, in which "18 degF" is 10 and not 265.
 KELVIN_DIFFERENCE = "delta_degC"
@@ -34,7 +34,7 @@ class Section(BaseModel):
 
 def parse(text: str, unit: str) -> float:
     """A quantity in `unit`; a bare number is taken to be in it already."""
-    from surrogatekit.common.units import parse_quantity
+    from surrogatekit.common import parse_quantity
 
     try:
         return float(text)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from surrogatekit.common.errors import check_choice
+from surrogatekit.common import check_choice
 
 Preset = Literal["paper", "realistic"]
 

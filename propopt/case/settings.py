@@ -6,7 +6,7 @@ from typing import Any, Literal, Self, get_args
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from propopt.case.fields import Section, fraction, quantity
-from surrogatekit.common.errors import suggest
+from surrogatekit.common import suggest
 
 Method = Literal["surrogate", "refined", "direct"]
 CONFIGURATIONS = ("baseline", "battery", "bypass", "battery-bypass")

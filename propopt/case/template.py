@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from propopt.case.case import Case
 from propopt.case.fields import KELVIN_DIFFERENCE, subsection, units_of
 from propopt.case.presets import PRESETS
-from surrogatekit.common.units import convert
+from surrogatekit.common import convert
 
 _HEAD = """\
 # A propopt case. Each line shows its default: remove the # from those that you change.

@@ -9,19 +9,13 @@ import numpy as np
 from rich.console import Console
 
 from propopt import api, nlp
-from propopt.case.case import Case
-from propopt.case.settings import CONFIGURATIONS, REFERENCES
+from propopt.case import CONFIGURATIONS, REFERENCES, Case
 from propopt.cli.common import chosen_case, progress_bar, refuse_to_overwrite, say
-from propopt.plant.configurations import plant_of
-from propopt.plant.configurations.references import REFERENCE_TURBINE
-from propopt.plant.quantities import INTERFACES
-from propopt.report.console import print_results, print_sweep
-from propopt.results.schema import ANSWERED
-from propopt.studies.sweeping.sweep_layout import MAX_CELLS
-from propopt.studies.tabulated.plans import first_plans
-from surrogatekit.common.errors import InputError, check_choice
-from surrogatekit.common.files import write_csv
-from surrogatekit.common.processes.executors import open_executor
+from propopt.plant import INTERFACES, REFERENCE_TURBINE, plant_of
+from propopt.report import print_results, print_sweep
+from propopt.results import ANSWERED
+from propopt.studies import MAX_CELLS, first_plans
+from surrogatekit.common import InputError, check_choice, open_executor, write_csv
 
 
 def run(

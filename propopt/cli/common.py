@@ -9,13 +9,11 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from propopt.case.advice import mission_notes, mission_warnings
-from propopt.case.case import Case
-from propopt.methods.optimum import NoAnswer
-from propopt.nlp.backends import registry
-from propopt.studies import study
-from surrogatekit.common.errors import InputError, printable
-from surrogatekit.common.processes.worker import WorkerDied
+from propopt import studies
+from propopt.case import Case, mission_notes, mission_warnings
+from propopt.methods import NoAnswer
+from propopt.nlp import chosen
+from surrogatekit.common import InputError, WorkerDied, printable
 
 
 def dispatch(command: Callable[..., int], options: dict[str, Any]) -> int:
@@ -39,7 +37,7 @@ def chosen_case(
     named: dict[str, Any] = {"preset": preset} if preset else {}
     case = Case.load(path, **named) if path else Case(**named)
     if settings.get("solvers"):
-        settings["solvers"] = registry.chosen(settings["solvers"])
+        settings["solvers"] = chosen(settings["solvers"])
     changes: dict[str, Any] = {f"study.{k}": v for k, v in settings.items() if v not in (None, [])}
     if mission is not None:
         changes["mission"] = mission.absolute()
@@ -60,7 +58,7 @@ def say(text: str) -> None:
 
 
 @contextmanager
-def progress_bar() -> Iterator[study.Progress]:
+def progress_bar() -> Iterator[studies.Progress]:
     """A bar on a terminal, and plain lines in a log."""
     console = Console(stderr=True)
     if not console.is_terminal:

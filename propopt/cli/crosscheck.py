@@ -8,16 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from propopt import nlp
-from propopt.case.settings import CONFIGURATIONS
+from propopt.case import CONFIGURATIONS
 from propopt.cli.common import chosen_case, progress_bar, say
-from propopt.nlp.comparison.benchmark import names_of_files
-from propopt.nlp.comparison.profiles import write_figures
-from propopt.nlp.importers.loading import is_model
-from propopt.results.folder import Folder
-from propopt.studies.crosscheck import single_fit_problem
-from surrogatekit.common.errors import InputError, check_choice
-from surrogatekit.common.processes.executors import open_executor
-from surrogatekit.common.processes.loading import load_function
+from propopt.nlp import is_model, names_of_files, write_figures
+from propopt.results import Folder
+from propopt.studies import single_fit_problem
+from surrogatekit.common import InputError, check_choice, load_function, open_executor
 
 _STARTS = 8  # For one problem. In a set, the problems take the place of the starts.
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from propopt.case.starter import starter
+from propopt.case import starter
 from propopt.cli.common import refuse_to_overwrite, say
-from surrogatekit.common.files import atomic_path
+from surrogatekit.common import atomic_path
 
 
 def init(folder: Path, mission: Path | None, preset: str | None) -> int:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from surrogatekit.common.terminal import run_command, start
+from surrogatekit.common import run_command, start
 
 app = typer.Typer(
     help="Minimum-fuel operation of a hydrogen gas turbine with a solid oxide fuel cell.\n\n"
@@ -226,7 +226,7 @@ def _run(command: str, options: dict[str, Any], module: str = "commands") -> Non
     def work() -> int:
         with ExitStack() as stack:
             if command == "run":  # the workers import their share while this process does
-                from surrogatekit.common.processes.executors import open_executor
+                from surrogatekit.common import open_executor
 
                 pool = open_executor(options.pop("workers"), preload=_OF_A_WORKER)
                 options["executor"] = stack.enter_context(pool)

@@ -4,13 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from propopt import api
-from propopt.case.template import case_text
+from propopt.case import case_text
 from propopt.cli.commands import conclude
 from propopt.cli.common import chosen_case, progress_bar, say
-from propopt.results.folder import Folder
-from propopt.studies.sizing import check_sizable, conduct_sizing, with_a_price_on_size
-from propopt.studies.study import checked_components
-from surrogatekit.common.processes.executors import open_executor
+from propopt.results import Folder
+from propopt.studies import check_sizable, checked_components, conduct_sizing, with_a_price_on_size
+from surrogatekit.common import open_executor
 
 
 def size(case: Path | None, out: Path, workers: int | None, **overrides: Any) -> int:

@@ -9,13 +9,8 @@ from propopt import nlp
 from propopt.methods.method import IPOPT, ROUGHLY, Algebraic
 from propopt.methods.optimum import Solution
 from propopt.methods.workspace import Workspace
-from propopt.physics.balances import Array, Values, for_each_row
-from propopt.physics.gas import Scalar
-from propopt.plant.columns import Columns, named, stacked
-from propopt.plant.components.base import digest
-from propopt.plant.flight import SURPLUS, Flight
-from propopt.plant.plant import Plant
-from propopt.plant.quantities import QUANTITIES
+from propopt.physics import Array, Scalar, Values, for_each_row
+from propopt.plant import QUANTITIES, SURPLUS, Columns, Flight, Plant, digest, named, stacked
 
 
 class Direct(Algebraic):

@@ -13,10 +13,9 @@ from propopt import nlp
 from propopt.methods.optimum import Solution
 from propopt.methods.problems import Coupling, MissionProblem, PointProblem
 from propopt.methods.workspace import Workspace
-from propopt.nlp.backends.model import Inexpressible
-from propopt.physics.balances import Array, Values
-from propopt.plant.columns import Columns, taken
-from propopt.plant.flight import Flight
+from propopt.nlp import Inexpressible
+from propopt.physics import Array, Values
+from propopt.plant import Columns, Flight, taken
 
 IPOPT = "casadi-ipopt"
 # Without a battery the points are independent, and in small groups dense solvers cope too.

@@ -8,10 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from propopt.physics.balances import Array
-from propopt.physics.gas import Scalar
-from propopt.plant.columns import Columns, Rows, joined, merged, taken
-from propopt.plant.flight import Flight
+from propopt.physics import Array, Scalar
+from propopt.plant import Columns, Flight, Rows, joined, merged, taken
 
 FEASIBLE = 1e-6
 

@@ -14,14 +14,21 @@ import numpy as np
 
 from propopt import nlp
 from propopt.methods.optimum import Solution, cost
-from propopt.nlp.tracking import Tracker
-from propopt.physics.balances import Array, Values, for_each_row
-from propopt.physics.gas import Scalar
-from propopt.plant.columns import Columns, named, stacked
-from propopt.plant.coupling import EQUAL_TEMPERATURES, HYBRIDIZATION, POWER_BALANCE, Relation
-from propopt.plant.flight import SURPLUS, Flight
-from propopt.plant.plant import Plant
-from propopt.plant.quantities import QUANTITIES
+from propopt.nlp import Tracker
+from propopt.physics import Array, Scalar, Values, for_each_row
+from propopt.plant import (
+    EQUAL_TEMPERATURES,
+    HYBRIDIZATION,
+    POWER_BALANCE,
+    QUANTITIES,
+    SURPLUS,
+    Columns,
+    Flight,
+    Plant,
+    Relation,
+    named,
+    stacked,
+)
 
 # The cost of breaking a relation by its scale, in typical fuel flows. Power is by far the
 # cheapest, so that a demand beyond the engine shows as a shortfall, held back by named limits.

@@ -17,17 +17,10 @@ from propopt.methods.optimum import Solution
 from propopt.methods.simulators import Simulators
 from propopt.methods.starts import spans
 from propopt.methods.workspace import Workspace
-from propopt.nlp.backends.model import Inexpressible
-from propopt.nlp.trust_region.calls.runs import OutOfCalls
-from propopt.nlp.trust_region.found import Found
-from propopt.nlp.trust_region.search import search
-from propopt.nlp.trust_region.settings import Settings
-from propopt.physics.balances import Array, Values
-from propopt.plant.columns import Columns, named, stacked, taken
-from propopt.plant.components.base import Component
-from propopt.plant.flight import Flight
-from propopt.plant.plant import Plant
-from surrogatekit.common.errors import InputError
+from propopt.nlp import Found, Inexpressible, OutOfCalls, Settings, search
+from propopt.physics import Array, Values
+from propopt.plant import Columns, Component, Flight, Plant, named, stacked, taken
+from surrogatekit.common import InputError
 
 # Runs of every component at every point that a cap keeps back for the validation, and that a
 # search needs at the least.

@@ -8,9 +8,7 @@ import numpy as np
 from propopt.methods.method import Method
 from propopt.methods.optimum import Solution
 from propopt.methods.starts import Starts, distance
-from propopt.plant.columns import Columns, merged, taken
-from propopt.plant.flight import Flight
-from propopt.plant.plant import Plant
+from propopt.plant import Columns, Flight, Plant, merged, taken
 
 _WORTHWHILE = 1e-4  # a gain for which another optimum is preferred, in typical fuel flows
 # Another optimum of the coarse physics is followed up if it burns at most this share more. That

@@ -9,16 +9,19 @@ import numpy as np
 
 from propopt import nlp
 from propopt.methods.workspace import Workspace
-from propopt.nlp.trust_region.calls.runs import Runs
-from propopt.physics.balances import Array, Values
-from propopt.physics.gas import Scalar
-from propopt.physics.turbine import CONDITIONS
-from propopt.plant.columns import Columns, named, stacked
-from propopt.plant.components import components_of
-from propopt.plant.components.base import Component, digest
-from propopt.plant.components.laws import refuse_gross_misses
-from propopt.plant.flight import Flight
-from propopt.plant.plant import Plant
+from propopt.nlp import Runs
+from propopt.physics import CONDITIONS, Array, Scalar, Values
+from propopt.plant import (
+    Columns,
+    Component,
+    Flight,
+    Plant,
+    components_of,
+    digest,
+    named,
+    refuse_gross_misses,
+    stacked,
+)
 
 # Some simulators fail at one input, and converge right beside it.
 _NUDGES = -1e-7, 1e-7, -3e-7, 3e-7, -1e-6

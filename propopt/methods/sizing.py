@@ -12,12 +12,8 @@ import numpy as np
 from propopt import nlp
 from propopt.methods.optimum import FEASIBLE
 from propopt.methods.problems import MissionProblem, PointProblem
-from propopt.physics.balances import Values
-from propopt.physics.gas import Scalar
-from propopt.physics.masses import squared_weight_rise
-from propopt.plant.columns import Columns, named
-from propopt.plant.configurations.installed import Installed
-from propopt.plant.flight import Flight
+from propopt.physics import Scalar, Values, squared_weight_rise
+from propopt.plant import Columns, Flight, Installed, named
 
 # The best turbine only just takes off, which would leave `run` one feasible state and no
 # multipliers there. So the plant is sized for this much more power than is asked.

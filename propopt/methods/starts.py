@@ -5,16 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from propopt.case.engine import Limits
+from propopt.case import Limits
 from propopt.methods.direct import Direct
 from propopt.methods.optimum import Solution
 from propopt.methods.workspace import Workspace
-from propopt.physics.balances import Array
-from propopt.plant.columns import Columns, stacked
-from propopt.plant.components.base import digest
-from propopt.plant.flight import Flight
-from propopt.plant.plant import Plant
-from propopt.plant.quantities import QUANTITIES
+from propopt.physics import Array
+from propopt.plant import QUANTITIES, Columns, Flight, Plant, digest, stacked
 
 _RESCUES = 3  # more guesses for a point that none has made feasible, as a multiple of the usual
 _FIRST_SHARES = 0.5, 0.9, 0.4, 0.5

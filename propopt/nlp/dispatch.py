@@ -22,10 +22,10 @@ from propopt.nlp.trust_region.descent import Round
 from propopt.nlp.trust_region.search import search
 from propopt.nlp.trust_region.settings import Settings
 from propopt.nlp.verification import diagnosis
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 if TYPE_CHECKING:
-    from surrogatekit.common.files import PathLike
+    from surrogatekit.common import PathLike
 
 _QUIET_SECONDS = 3.0  # A shorter solve shows no progress unless it is asked to.
 

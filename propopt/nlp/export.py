@@ -14,8 +14,7 @@ from propopt.nlp.backends.scaling import evened, scaled_model
 from propopt.nlp.problem.arguments import checked
 from propopt.nlp.problem.numeric.graph import TURNS
 from propopt.nlp.problem.problem import Problem
-from surrogatekit.common.errors import InputError
-from surrogatekit.common.files import atomic_path
+from surrogatekit.common import InputError, atomic_path
 
 _SCRIPT = '''\
 """A nonlinear programme exported by propopt. It needs only GEKKO, and solves on this machine.

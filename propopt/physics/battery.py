@@ -1,6 +1,6 @@
 """A battery as a voltage source behind a resistance."""
 
-from propopt.case.engine import Battery
+from propopt.case import Battery
 from propopt.physics.gas import Scalar
 
 

@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import casadi as ca
 
-from propopt.case.engine import Stack
+from propopt.case import Stack
 from propopt.physics.balances import Balances, State, Values
 from propopt.physics.gas import (
     AIR,
@@ -27,7 +27,7 @@ from propopt.physics.gas import (
     binary_diffusivity,
 )
 
-INPUTS = (
+STACK_INPUTS = (
     "stack_pressure",
     "stack_inlet_temperature",
     "cell_voltage",
@@ -116,7 +116,7 @@ class FuelCell:
         return self.resizable().fixing(stack_area=self.cell.cells * self.cell.cell_area)
 
     def resizable(self) -> Balances:
-        return Balances((*INPUTS, "stack_area"), self._state, self._guess)
+        return Balances((*STACK_INPUTS, "stack_area"), self._state, self._guess)
 
     def _edges(self, given: Values) -> list[Scalar]:
         """Area upstream of each segment's edge. The first are short: steam builds up there."""

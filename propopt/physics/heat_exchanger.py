@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from propopt.case.engine import Exchanger
+from propopt.case import Exchanger
 from propopt.physics.balances import Balances, State, Values
 from propopt.physics.gas import AIR, HYDROGEN, Gas, Scalar, Stream, anode_gas
 

@@ -4,8 +4,7 @@ import math
 
 import casadi as ca
 
-from propopt.case.case import Case
-from propopt.case.engine import Aircraft, Condition, DesignPoint, Exchanger, Masses
+from propopt.case import Aircraft, Case, Condition, DesignPoint, Exchanger, Masses
 from propopt.physics.atmosphere import GRAVITY, ambient, speed_of_sound
 from propopt.physics.balances import Values
 from propopt.physics.gas import Scalar

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from propopt.case.engine import Recuperator
+from propopt.case import Recuperator
 from propopt.physics.balances import Values
 from propopt.physics.gas import COMBUSTION, HYDROGEN, Scalar, Stream
 from propopt.physics.heat_exchanger import Core, after_friction, heat_flow

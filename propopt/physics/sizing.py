@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 import casadi as ca
 import numpy as np
 
-from propopt.case.engine import DesignPoint, Exchanger, Recuperator, Stack, Turbine
+from propopt.case import DesignPoint, Exchanger, Recuperator, Stack, Turbine
 from propopt.physics import heat_exchanger as exchangers
 from propopt.physics.atmosphere import ambient, ram
 from propopt.physics.balances import Balances, State, Values
@@ -39,7 +39,7 @@ from propopt.physics.turbine import (
     gas_path,
     nozzle_flux_squared,
 )
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 _USUAL_INLET = 1073.0  # K, the hottest at which stacks are run
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import casadi as ca
 
-from propopt.case.engine import Recuperator, Turbine
+from propopt.case import Recuperator, Turbine
 from propopt.physics.atmosphere import ambient, ram
 from propopt.physics.balances import Balances, State, Values
 from propopt.physics.gas import (
@@ -26,7 +26,7 @@ from propopt.physics.gas import (
 from propopt.physics.recuperator import Recuperation, recuperate
 
 CONDITIONS = ("altitude", "mach", "isa_deviation", "aux_bleed")
-INPUTS = (
+TURBINE_INPUTS = (
     "total_hydrogen",
     "lpc_vane",
     "hpc_vane",
@@ -191,7 +191,7 @@ class SizedTurbine:
         """The input named `size` is the design power of a geometrically similar turbine."""
         core = ("recuperator_area", "recuperator_length") if self.recuperator else ()
         return Balances(
-            (*INPUTS, "charged_path_loss", *CONDITIONS, size, *core),
+            (*TURBINE_INPUTS, "charged_path_loss", *CONDITIONS, size, *core),
             lambda unknowns, given: self._at_size(given[size])._match(unknowns, given),
             lambda given: self._at_size(given[size])._guess(given),
         )

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from propopt.physics.balances import Array
+from propopt.physics import Array
 
 Columns = dict[str, Array]
 Rows = np.ndarray | slice | list[int]

@@ -2,15 +2,20 @@
 
 from typing import NamedTuple
 
-from propopt.physics.balances import Values
-from propopt.physics.battery import terminal_power
-from propopt.physics.gas import AIR, HYDROGEN, STEAM, Scalar, anode_gas, depleted_air
-from propopt.physics.heat_exchanger import (
+from propopt.physics import (
+    AIR,
+    HYDROGEN,
+    STEAM,
+    Scalar,
+    Values,
     after_friction,
     air_streams,
+    anode_gas,
+    depleted_air,
     heat_flow,
     hydrogen_streams,
     similar_friction,
+    terminal_power,
 )
 from propopt.plant.quantities import OUTPUTS, QUANTITIES, VARIABLES, typical
 

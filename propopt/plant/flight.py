@@ -8,10 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from propopt.case.engine import Battery
-from propopt.case.mission import FlightPoint
-from propopt.physics.balances import Array
-from propopt.physics.turbine import CONDITIONS
+from propopt.case import Battery, FlightPoint
+from propopt.physics import CONDITIONS, Array
 from propopt.plant.columns import Columns, Rows, taken
 from propopt.plant.plant import Plant
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from propopt.physics.balances import Array
+from propopt.physics import Array
 from propopt.plant.coupling import LIMITED, LIMITED_ON_REQUEST
 from propopt.plant.flight import Flight
 from propopt.plant.quantities import QUANTITIES

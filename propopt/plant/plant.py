@@ -8,11 +8,8 @@ from functools import cached_property
 
 from numpy.typing import ArrayLike
 
-from propopt.case.case import Case
-from propopt.case.engine import Battery
-from propopt.case.settings import Source
-from propopt.physics.balances import Array, Balances, Values
-from propopt.physics.gas import Scalar
+from propopt.case import Battery, Case, Source
+from propopt.physics import Array, Balances, Scalar, Values
 from propopt.plant.columns import Columns
 from propopt.plant.coupling import Relation
 from propopt.plant.quantities import Interface, typical

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from propopt.physics import fuel_cell, heat_exchanger, turbine
+from propopt.physics import AIR_INPUTS, CONDITIONS, HYDROGEN_INPUTS, STACK_INPUTS, TURBINE_INPUTS
 
 
 class Quantity(NamedTuple):
@@ -95,7 +95,7 @@ class Interface:
 INTERFACES = (
     Interface(
         "turbine",
-        turbine.INPUTS,
+        TURBINE_INPUTS,
         (
             "shaft_power",
             "stack_air",
@@ -106,19 +106,17 @@ INTERFACES = (
             "turbine_entry_temperature",
             "spool_speed",
         ),
-        turbine.CONDITIONS,
+        CONDITIONS,
     ),
     Interface(
         "stack",
-        fuel_cell.INPUTS,
+        STACK_INPUTS,
         ("stack_power", "stack_outlet_temperature", "return_hydrogen", "return_air"),
     ),
-    Interface(
-        "air_exchanger", heat_exchanger.AIR_INPUTS, ("air_effectiveness", "air_outlet_pressure")
-    ),
+    Interface("air_exchanger", AIR_INPUTS, ("air_effectiveness", "air_outlet_pressure")),
     Interface(
         "hydrogen_exchanger",
-        heat_exchanger.HYDROGEN_INPUTS,
+        HYDROGEN_INPUTS,
         ("hydrogen_effectiveness", "hydrogen_outlet_pressure"),
     ),
 )

@@ -6,12 +6,10 @@ from typing import Any
 
 import xarray as xr
 
-from propopt.case.case import Case
-from propopt.case.fields import KELVIN_DIFFERENCE, locate, units_of
+from propopt.case import KELVIN_DIFFERENCE, Case, locate, units_of
 from propopt.report.display import printable
 from propopt.report.tables import Table
-from surrogatekit.common.errors import InputError
-from surrogatekit.common.units import convert
+from surrogatekit.common import InputError, convert
 
 
 def settings(case: Mapping[str, Any]) -> list[Table]:

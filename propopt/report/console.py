@@ -7,8 +7,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from propopt.report import plant, savings, tables, trust
-from propopt.report import sweep as _sweep
+from propopt.report import plant, savings, sweep as _sweep, tables, trust
 from propopt.report.tables import Table
 
 __all__ = ["print_results", "print_sweep"]

@@ -9,16 +9,11 @@ from typing import Any
 
 import xarray as xr
 
-from propopt.plant.quantities import CONTROLS
-from propopt.report import case as _case
-from propopt.report import figures, plant, savings, tables, trust
-from propopt.report import sweep as _sweep
+from propopt.plant import CONTROLS
+from propopt.report import case as _case, figures, plant, savings, sweep as _sweep, tables, trust
 from propopt.report.tables import Table
-from propopt.results import schema
-from propopt.results.conclusions import upgraded
-from propopt.results.variables.conclusions import BY_POINT
-from propopt.results.variables.flight import MISSION
-from surrogatekit.common.files import atomic_path
+from propopt.results import BY_POINT, MISSION, lines, upgraded
+from surrogatekit.common import atomic_path
 
 _MOST_POINTS = 60
 _MOST_LIMITS = 100
@@ -124,7 +119,7 @@ def _study(results: xr.Dataset) -> dict[str, Any]:
         "meaning": trust.meaning_of_validated(results.attrs["tolerance"]),
         "reasons": trust.reasons(results),
         "warnings": trust.warnings(results),
-        "mission_notes": schema.lines(results["mission_notes"].item()),
+        "mission_notes": lines(results["mission_notes"].item()),
         "method": f"{method} ({_METHODS[method]})",
         "fuel": tables.fuel(results),
         "partial": plant.partial_answers(results, _MOST_POINTS),

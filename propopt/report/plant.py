@@ -9,7 +9,7 @@ from propopt.report import trust
 from propopt.report.case import setting
 from propopt.report.display import MISSING, fixed, labels, largest, printable, unit_of
 from propopt.report.tables import Table, by_point, filled
-from propopt.results import schema
+from propopt.results import TOTALS
 
 
 def strain(results: xr.Dataset) -> Table:
@@ -61,7 +61,7 @@ def masses(results: xr.Dataset) -> Table:
         f"{printable(part)} (kg)": [fixed(value, 1) for value in results["mass"].values[:, k]]
         for k, part in enumerate(results["part"].values)
     }
-    for name in schema.TOTALS:
+    for name in TOTALS:
         unit = unit_of(results[name])
         rows[unit.label(results[name].attrs["long_name"])] = [*map(unit.text, results[name].values)]
     notes = ["What is spent before the flight is not part of the fuel above."]

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from propopt.case.fields import KELVIN_DIFFERENCE
+from propopt.case import KELVIN_DIFFERENCE
 from propopt.report.display import error_percent, fixed, labels, largest, listed, printable
 from propopt.report.tables import Table, filled
-from propopt.results.schema import ANSWERED, lines
-from surrogatekit.common.units import convert
+from propopt.results import ANSWERED, lines
+from surrogatekit.common import convert
 
 DOUBT_MARK = "*"
 DOUBT_NOTE = f"{DOUBT_MARK} Not validated, or not verified as optimal."

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from propopt.report.display import labels, listed, printable
-from propopt.results.schema import ANSWERED, lines
+from propopt.results import ANSWERED, lines
 
 # Engines without a stack, which savings are stated against.
 REFERENCES = ("turbine-only", "recuperated-turbine")

@@ -7,14 +7,13 @@ import numpy as np
 import xarray as xr
 
 import surrogatekit as sk
-from propopt.case.case import Case
-from propopt.methods.fitting.surrogates import Fit, Samples, Surrogates
-from propopt.plant.components.base import Component
-from propopt.plant.quantities import QUANTITIES, Interface
-from surrogatekit.common.errors import InputError
+from propopt.case import Case
+from propopt.methods import Fit, Samples, Surrogates
+from propopt.plant import QUANTITIES, Component, Interface
+from surrogatekit.common import InputError
 
 
-def write(case: Case, surrogates: Mapping[str, Surrogates], folder: Path) -> None:
+def write_archive(case: Case, surrogates: Mapping[str, Surrogates], folder: Path) -> None:
     _write_samples(case, surrogates, folder / "datasets")
     _write_fits(case, surrogates, folder / "surrogates")
 

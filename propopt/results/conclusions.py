@@ -6,12 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from propopt.case.advice import mission_warnings
-from propopt.case.case import Case
-from propopt.physics.gas import HEATING_VALUE
+from propopt.case import Case, mission_warnings
+from propopt.physics import HEATING_VALUE
 from propopt.results import schema
 from propopt.results.known_ground import departures
-from surrogatekit.common.errors import InputError, printable
+from surrogatekit.common import InputError, printable
 
 _ANOTHER_ENGINE = (
     "turbine-only is worked out on the built-in turbine, not on yours, so no saving is stated "

@@ -4,9 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from propopt.case.advice import mission_notes
-from propopt.case.case import Case
-from propopt.case.flights.history import History
+from propopt.case import Case, History, mission_notes
 from propopt.results.variables.flight import DRAWN, MISSION
 
 _BINS = 500  # about one to every other pixel of the figure

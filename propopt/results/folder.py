@@ -13,9 +13,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from surrogatekit.common.errors import InputError
-from surrogatekit.common.files import staging_folder, unwritable_folder
-from surrogatekit.storage import store
+from surrogatekit import storage
+from surrogatekit.common import InputError, staging_folder, unwritable_folder
 
 _OWN = ".propopt"
 _MANIFEST = f"{_OWN}/files.json"
@@ -47,7 +46,7 @@ class Folder:
     def stored(self, name: str, *kinds: str) -> xr.Dataset | None:
         """An earlier file, if it can be read. It only saves time, so a bad one is passed over."""
         try:
-            found = store.read(self.path / name, None)
+            found = storage.read(self.path / name, None)
         except InputError:
             return None
         return found if found.attrs["file_kind"] in kinds else None

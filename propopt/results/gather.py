@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from propopt.case.case import Case
-from propopt.methods.fitting.surrogates import Fit, Surrogates
-from propopt.plant.components.base import Component
-from propopt.plant.limits import LIMITS
-from propopt.plant.quantities import INTERFACES, OUTPUTS, QUANTITIES
+from propopt.case import Case
+from propopt.methods import Fit, Surrogates
+from propopt.plant import INTERFACES, LIMITS, OUTPUTS, QUANTITIES, Component
 from propopt.results import paper, schema
 from propopt.results.conclusions import concluded
 from propopt.results.flight import mission_values

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from propopt.case.case import Case
+from propopt.case import Case
 
 _MEASURED_CURRENT_DENSITY = 2.0  # A/cm2
 _MEASURED_TEMPERATURE = 1131.0  # K

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from propopt.case.case import Case
-from propopt.physics.balances import Array
-from propopt.plant.quantities import OUTPUTS
+from propopt.case import Case
+from propopt.physics import Array
+from propopt.plant import OUTPUTS
 
 FUEL = {
     "baseline": 115.78,

@@ -8,24 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from propopt.case.case import Case
-from propopt.methods.direct import Direct
-from propopt.methods.fitting.single_fit import SingleFit
-from propopt.methods.fitting.surrogates import Surrogates
-from propopt.methods.method import IPOPT, Method, Unsuited, coupling_of
-from propopt.methods.optimum import NoAnswer, Solution
-from propopt.methods.refined import Refined
-from propopt.methods.search import Optimum, optimise
-from propopt.methods.simulators import Simulators
-from propopt.methods.starts import Starts
-from propopt.methods.workspace import Workspace
-from propopt.plant.accounts import accounts
-from propopt.plant.columns import Columns
-from propopt.plant.configurations import plant_of
-from propopt.plant.flight import SURPLUS, Flight
-from propopt.plant.plant import Plant
-from propopt.plant.quantities import QUANTITIES
-from propopt.results.schema import ANSWERED
+from propopt.case import Case
+from propopt.methods import (
+    IPOPT,
+    Direct,
+    Method,
+    NoAnswer,
+    Optimum,
+    Refined,
+    Simulators,
+    SingleFit,
+    Solution,
+    Starts,
+    Surrogates,
+    Unsuited,
+    Workspace,
+    coupling_of,
+    optimise,
+)
+from propopt.plant import QUANTITIES, SURPLUS, Columns, Flight, Plant, accounts, plant_of
+from propopt.results import ANSWERED
 from propopt.studies.checks import limits
 from propopt.studies.checks.validation import validate
 from propopt.studies.tabulated.tables import NextRuns, optimise_within_data, wanted_around

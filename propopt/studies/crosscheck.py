@@ -5,17 +5,12 @@ from typing import Any
 import numpy as np
 
 from propopt import nlp
-from propopt.case.case import Case
-from propopt.case.settings import CONFIGURATIONS, Study
-from propopt.methods.fitting.single_fit import SingleFit
-from propopt.methods.fitting.surrogates import Surrogates
-from propopt.methods.method import POINTS_A_PROBLEM
-from propopt.methods.workspace import Workspace
-from propopt.plant.configurations import plant_of
-from propopt.plant.flight import Flight
-from propopt.results.schema import ANSWERED
+from propopt.case import CONFIGURATIONS, Case, Study
+from propopt.methods import POINTS_A_PROBLEM, SingleFit, Surrogates, Workspace
+from propopt.plant import Flight, plant_of
+from propopt.results import ANSWERED
 from propopt.studies.family import fits_for
-from surrogatekit.common.errors import InputError, check_choice
+from surrogatekit.common import InputError, check_choice
 
 _SECONDS_IF_INFEASIBLE = 3.0
 _WORST_FIRST = ("unavailable", "infeasible", "failed", "feasible", "optimal")

@@ -6,15 +6,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from propopt.case.case import Case
-from propopt.methods.fitting.regions import REGIONS, region_of, suggested_optima
-from propopt.methods.fitting.surrogates import Fit, Surrogates, prepare
-from propopt.methods.optimum import NoAnswer
-from propopt.methods.simulators import Simulators
-from propopt.methods.workspace import Workspace
-from propopt.plant.columns import Columns
-from propopt.plant.configurations import plant_of
-from propopt.plant.flight import Flight
+from propopt.case import Case
+from propopt.methods import (
+    REGIONS,
+    Fit,
+    NoAnswer,
+    Simulators,
+    Surrogates,
+    Workspace,
+    prepare,
+    region_of,
+    suggested_optima,
+)
+from propopt.plant import Columns, Flight, plant_of
 from propopt.studies.answer import Answer, solve_configuration
 from propopt.studies.checks.validation import single_fit_error
 

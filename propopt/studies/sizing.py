@@ -6,18 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from propopt.case.case import Case
-from propopt.methods.sizing import POWER_MARGIN, Sized, SizingProblem
-from propopt.methods.starts import Starts
-from propopt.methods.workspace import Workspace
-from propopt.plant.columns import Columns
-from propopt.plant.configurations import plant_of
-from propopt.plant.flight import SURPLUS, Flight
-from propopt.results import gather, schema
+from propopt.case import Case
+from propopt.methods import POWER_MARGIN, Sized, SizingProblem, Starts, Workspace
+from propopt.plant import SURPLUS, Columns, Flight, plant_of
+from propopt.results import assemble, lines, values_of
 from propopt.studies.answer import Answer, solve_configuration
 from propopt.studies.study import Earlier, Progress, Study, checked_components, conduct
 from propopt.studies.tank import with_plain_tank
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 _WORTHWHILE = 1e-4  # a share of the fuel, for which another search's design is preferred
 _MOST_RESTARTS = 3
@@ -68,15 +64,15 @@ def conduct_sizing(
     study = conduct(case, checked_components(case), Earlier(), executor, progress, cases)
     answers = {}
     for name, design in designs.items():
-        flown = schema.values_of(study.results, name)
-        flown["cautions"] = schema.lines(flown["cautions"])
+        flown = values_of(study.results, name)
+        flown["cautions"] = lines(flown["cautions"])
         # Without fingerprints, no later run in the folder takes these answers for its own.
         answers[name] = {key: v for key, v in flown.items() if not key.endswith("fingerprint")}
         answers[name] |= _judged(design, flown)
     # The fit that the report pictures is set beside the physics of its own design.
     pictured = "bypass" if "bypass" in study.surrogates else next(iter(study.surrogates), "")
     components = checked_components(cases.get(pictured, case))
-    results = gather.assemble(case, components, answers, study.surrogates)
+    results = assemble(case, components, answers, study.surrogates)
     flying = [name for name in designs if answers[name]["design"]]
     references = [designs[name].sizes for name in flying if plant_of(case, name).is_reference]
     rivals = {field: size for sizes in references for field, size in sizes.items()}

@@ -14,24 +14,26 @@ import pandas as pd
 import xarray as xr
 
 import surrogatekit as sk
-from propopt.case.case import Case
-from propopt.case.settings import CONFIGURATIONS
-from propopt.methods.fitting.regions import REGIONS, members_of, region_of
-from propopt.methods.fitting.surrogates import Fit, Surrogates, fit_key
-from propopt.methods.method import IPOPT
-from propopt.methods.refined import FEWEST_EVALUATIONS
-from propopt.nlp.backends.registry import chosen
-from propopt.plant.components import components_of
-from propopt.plant.components.base import Component, digest
-from propopt.plant.configurations import plant_of
-from propopt.results import gather, schema
+from propopt.case import CONFIGURATIONS, Case
+from propopt.methods import (
+    FEWEST_EVALUATIONS,
+    IPOPT,
+    REGIONS,
+    Fit,
+    Surrogates,
+    fit_key,
+    members_of,
+    region_of,
+)
+from propopt.nlp import chosen
+from propopt.plant import Component, components_of, digest, plant_of
+from propopt.results import assemble, values_of
 from propopt.studies.answer import Answer
 from propopt.studies.checks import fairness
 from propopt.studies.crosscheck import crosscheck
 from propopt.studies.family import Family, Outcome, solve_family
 from propopt.studies.tabulated.plans import next_plans
-from surrogatekit.common.errors import InputError
-from surrogatekit.common.processes.executors import InlineExecutor
+from surrogatekit.common import InlineExecutor, InputError
 
 Progress = Callable[[str, int, int], object]  # what has just ended; steps done; steps in all
 
@@ -102,9 +104,7 @@ def conduct(
     surrogates = {name: schedule.surrogates[name] for name in labels if name in schedule.surrogates}
     for name, values in schedule.values.items():
         values["incomparable"] = fairness.why_incomparable(plant_of(case, name))
-    results = gather.assemble(
-        case, components, schedule.values, surrogates, fairness.cautions(case)
-    )
+    results = assemble(case, components, schedule.values, surrogates, fairness.cautions(case))
     return Study(
         results.assign_attrs(fits_fingerprint=schedule.fingerprints["fits"]),
         surrogates,
@@ -216,7 +216,7 @@ class _Schedule:
         fingerprint = self.values[name][key] = self.fingerprints[kind]
         if old is None or not fingerprint or name not in old["configuration"]:
             return False
-        kept = schema.values_of(old, name)
+        kept = values_of(old, name)
         if kept[key] != fingerprint:
             return False
         self.values[name] |= {k: v for k, v in kept.items() if k.startswith("solver_") == solvers}

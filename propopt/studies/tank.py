@@ -4,11 +4,10 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
-from propopt.case.case import Case
-from propopt.case.engine import Sizes
-from propopt.methods.method import IPOPT
-from propopt.physics.masses import aircraft_doubts
-from propopt.plant.configurations import plant_of
+from propopt.case import Case, Sizes
+from propopt.methods import IPOPT
+from propopt.physics import aircraft_doubts
+from propopt.plant import plant_of
 
 Outcome = TypeVar("Outcome")
 

@@ -11,23 +11,34 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from surrogatekit import evaluation, models, sampling
 from surrogatekit.cli import summary
-from surrogatekit.common.columns import FAILURE, as_dataset, take_columns
-from surrogatekit.common.errors import InputError, printable, quoted
-from surrogatekit.common.files import check_writable, csv_lines, existing_file
-from surrogatekit.common.markers import is_counter
-from surrogatekit.common.processes.executors import open_executor
-from surrogatekit.common.processes.loading import load_function
-from surrogatekit.evaluation import campaign
-from surrogatekit.evaluation.program import Program
-from surrogatekit.models import fitting
-from surrogatekit.models.accuracy import comparison
-from surrogatekit.models.model import EXTRAPOLATED, Model
-from surrogatekit.sampling import plans
-from surrogatekit.sampling.space import entry_from_text
-from surrogatekit.storage import store
-from surrogatekit.storage.archive import load, save
-from surrogatekit.storage.attribution import ACDD_NAMES, attribution
+from surrogatekit.common import (
+    FAILURE,
+    InputError,
+    as_dataset,
+    check_writable,
+    csv_lines,
+    existing_file,
+    is_counter,
+    load_function,
+    open_executor,
+    printable,
+    quoted,
+    take_columns,
+)
+from surrogatekit.evaluation import Program
+from surrogatekit.models import EXTRAPOLATED, Model
+from surrogatekit.sampling import entry_from_text
+from surrogatekit.storage import (
+    ACDD_NAMES,
+    CHECKSUM,
+    attribution,
+    is_netcdf,
+    load,
+    open_netcdf,
+    save,
+)
 from surrogatekit.tables import as_frame, check_table_suffix, read_table, write_table
 
 Reader = Callable[[Path], xr.Dataset]
@@ -75,8 +86,8 @@ def sample(
 ) -> int:
     check_table_suffix(out)
     entries = _pairs(ranges, "NAME=LOW:HIGH[:UNIT], as in T=900:1100:K")
-    space = plans.Space({name: entry_from_text(name, text) for name, text in entries.items()})
-    plan = plans.sample(
+    space = sampling.Space({name: entry_from_text(name, text) for name, text in entries.items()})
+    plan = sampling.sample(
         space,
         points,
         where=None if where is None else load_function(where),
@@ -118,7 +129,7 @@ def evaluate(
         else:
             options["executor"] = stack.enter_context(open_executor(None, scheduler))
         try:
-            runs = campaign.evaluate(
+            runs = evaluation.evaluate(
                 simulator, plan, checkpoint=journal, progress=True, units=units, **options
             )
         except CancelledError:
@@ -155,7 +166,7 @@ def fit(
         raise InputError(f"Name the inputs with --inputs. {table} has {quoted(roles, most=30)}.")
     outputs = _names(outputs, roles) or _default_outputs(data, roles, [*inputs, weights, "row"])
     curvatures, logged = _by_output(curvature, outputs), _names(log, roles)
-    model = fitting.fit(
+    model = models.fit(
         data,
         inputs,
         outputs,
@@ -171,7 +182,7 @@ def fit(
     print(summary.describe_model(model))
     print("\nNot saved: add --out MODEL.nc" if out is None else f"\nWrote {out}")
     if compare:
-        errors = comparison.compare(data, inputs, outputs, curvatures, log=logged)
+        errors = models.compare(data, inputs, outputs, curvatures, log=logged)
         print("\n" + summary.describe_comparison(errors))
     return 0
 
@@ -234,7 +245,7 @@ def info(file: Path, read: Reader) -> int:
 def plot(
     model: Path, table: Path | None, read: Reader, out: Path, kind: str | None, output: str | None
 ) -> int:
-    from surrogatekit.export.plots import save_figure
+    from surrogatekit.export import save_figure
 
     kind = kind or ("slice" if table is None else "parity")
     save_figure(_load_model(model).plot(kind, table and read(table), output=output), out)
@@ -249,10 +260,10 @@ def export(model: Path, out: Path) -> int:
 
 
 def _is_ours(file: Path) -> bool:
-    if existing_file(file).suffix != ".nc" and not store.is_netcdf(file):
+    if existing_file(file).suffix != ".nc" and not is_netcdf(file):
         return False
-    with store.open_netcdf(file) as opened:
-        return store.CHECKSUM in opened.ncattrs()
+    with open_netcdf(file) as opened:
+        return CHECKSUM in opened.ncattrs()
 
 
 def _model_or_table(file: Path) -> Model | xr.Dataset:

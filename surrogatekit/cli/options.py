@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from surrogatekit.common.terminal import run_command, start
+from surrogatekit.common import run_command, start
 
 app = typer.Typer(
     help="Sample, evaluate and fit surrogates, and keep them in open files.\n\n"

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from surrogatekit.common.columns import FAILURE
-from surrogatekit.common.errors import printable
-from surrogatekit.models.accuracy.metrics import ERROR_KINDS
-from surrogatekit.models.model import Model, fitted_of
-from surrogatekit.storage.attribution import ACDD_NAMES
+from surrogatekit.common import FAILURE, printable
+from surrogatekit.models import ERROR_KINDS, Model, fitted_of
+from surrogatekit.storage import ACDD_NAMES
 
 _SHOWN_VALUES = 3
 _IN_UNITS = ("rmse", "max_error")

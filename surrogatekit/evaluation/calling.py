@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from surrogatekit.common.errors import InputError, quoted
-from surrogatekit.common.processes.loading import LoadedFunction
+from surrogatekit.common import InputError, LoadedFunction, quoted
 from surrogatekit.evaluation.program import Program
 
 _LARGEST_BATCH = 10_000

@@ -9,11 +9,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from surrogatekit.common.columns import FAILURE, Columns, Table, as_dataset, take_columns
-from surrogatekit.common.errors import InputError, advise, quoted, suggest
-from surrogatekit.common.files import PathLike
-from surrogatekit.common.headings import split_heading
-from surrogatekit.common.processes.executors import ONE_THREAD, check_workers
+from surrogatekit.common import (
+    FAILURE,
+    ONE_THREAD,
+    Columns,
+    InputError,
+    PathLike,
+    Table,
+    advise,
+    as_dataset,
+    check_workers,
+    quoted,
+    split_heading,
+    suggest,
+    take_columns,
+)
 from surrogatekit.evaluation.calling import batches, check_call, describe
 from surrogatekit.evaluation.dispatching import outcomes
 from surrogatekit.evaluation.journal import Journal, open_journal

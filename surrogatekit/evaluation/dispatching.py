@@ -7,8 +7,7 @@ from dataclasses import replace
 from queue import SimpleQueue
 from typing import TypeVar
 
-from surrogatekit.common.errors import InputError
-from surrogatekit.common.processes.worker import WorkerDied
+from surrogatekit.common import InputError, WorkerDied
 from surrogatekit.evaluation.runs import Batch, Outcome, Runner
 
 Tag = TypeVar("Tag")

@@ -10,8 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from surrogatekit.common.errors import InputError
-from surrogatekit.common.files import PathLike
+from surrogatekit.common import InputError, PathLike
 from surrogatekit.evaluation.runs import Batch, Outcome
 
 _HEADER = b'{"surrogatekit_journal": 1}\n'

@@ -12,10 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
-from surrogatekit.common.errors import InputError, suggest
-from surrogatekit.common.files import PathLike
-from surrogatekit.common.headings import join_heading
-from surrogatekit.common.processes.worker import describe_exit
+from surrogatekit.common import InputError, PathLike, describe_exit, join_heading, suggest
 
 _READ_LAST_BYTES = 4_000_000
 _NUMBER = r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?|(?i:nan|inf(?:inity)?))"

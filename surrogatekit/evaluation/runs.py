@@ -12,8 +12,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from surrogatekit.common.errors import InputError, printable
-from surrogatekit.common.processes.worker import Worker, WorkerDied
+from surrogatekit.common import InputError, Worker, WorkerDied, printable
 from surrogatekit.evaluation.program import RunFailed
 
 Batch = dict[str, np.ndarray]

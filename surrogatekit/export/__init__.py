@@ -1,1 +1,5 @@
 """A model in other forms: source code, symbols and plots."""
+
+import lazy_loader
+
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)

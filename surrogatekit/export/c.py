@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterable
 
 from surrogatekit.export.text import arrays, legend, literal
-from surrogatekit.models.model_file import Fitted
+from surrogatekit.models import Fitted
 
 _FILE = """/* A surrogate model, exported by surrogatekit. C99; link with -lm.
  *

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 # The rest of the line is for the equation that the user puts the result in.
 _LONGEST = 12_000

@@ -2,9 +2,9 @@
 
 import re
 
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 from surrogatekit.export.text import arrays, legend, literal
-from surrogatekit.models.model_file import Fitted
+from surrogatekit.models import Fitted
 
 # MATLAB's keywords, and the functions that the file calls and would otherwise hide.
 _TAKEN = re.compile(

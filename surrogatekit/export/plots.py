@@ -12,15 +12,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from surrogatekit.common.columns import Table, take_columns
-from surrogatekit.common.errors import InputError, advise, check_choice, printable
-from surrogatekit.common.files import PathLike, atomic_path
-from surrogatekit.common.limits import check_limit
-from surrogatekit.common.style import COLORS, STYLE
-from surrogatekit.models.accuracy.metrics import rms
-from surrogatekit.models.model_file import Fitted
-from surrogatekit.models.surface import Variables
-from surrogatekit.models.training import complete_rows
+from surrogatekit.common import (
+    COLORS,
+    STYLE,
+    InputError,
+    PathLike,
+    Table,
+    advise,
+    atomic_path,
+    check_choice,
+    check_limit,
+    printable,
+    take_columns,
+)
+from surrogatekit.models import Fitted, Variables, complete_rows, rms
 
 KINDS = ("parity", "residual", "slice")
 

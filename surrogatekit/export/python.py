@@ -1,7 +1,7 @@
 """A model as a Python module. It needs NumPy only if it is given arrays."""
 
 from surrogatekit.export.text import arrays, legend, literal
-from surrogatekit.models.model_file import Fitted
+from surrogatekit.models import Fitted
 
 _MODULE = '''"""A surrogate model, exported by surrogatekit."""
 

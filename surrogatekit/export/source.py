@@ -2,10 +2,9 @@
 
 from pathlib import Path
 
-from surrogatekit.common.errors import check_choice
-from surrogatekit.common.files import PathLike, atomic_path
+from surrogatekit.common import PathLike, atomic_path, check_choice
 from surrogatekit.export import c, matlab, python
-from surrogatekit.models.model_file import Fitted
+from surrogatekit.models import Fitted
 
 _LANGUAGES = {".py": python.source, ".c": c.source, ".m": matlab.source}
 

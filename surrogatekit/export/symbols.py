@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from surrogatekit.export.gekko_lines import Lines
-from surrogatekit.models.families.kernels import Basis
-from surrogatekit.models.surface import Surface
+from surrogatekit.models import Basis, Surface
 
 # At a training point the root of a squared distance has no derivative, though the kernel has two.
 # These keep it off zero, and move no value by more than rounding does.

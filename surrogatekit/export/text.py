@@ -10,9 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from surrogatekit.models.families.kernels import KERNELS
-from surrogatekit.models.model_file import Fitted, stacked
-from surrogatekit.models.surface import Variables
+from surrogatekit.models import KERNELS, Fitted, Variables, stacked
 
 _IN_UNITS = {"°": "deg", "µ": "u", "\u03bc": "u", "\u03a9": "ohm", "\u2126": "ohm", "·": " "}
 

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from surrogatekit.common.errors import advise
+from surrogatekit.common import advise
 from surrogatekit.models.fitting import fit_training
 from surrogatekit.models.model import Model, fitted_of
 from surrogatekit.models.training import read_training

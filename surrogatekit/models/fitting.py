@@ -6,9 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from surrogatekit.common.columns import Table, take_columns
-from surrogatekit.common.errors import InputError, advise, check_choice, quoted, suggest
-from surrogatekit.common.processes.threads import one_thread
+from surrogatekit.common import (
+    InputError,
+    Table,
+    advise,
+    check_choice,
+    one_thread,
+    quoted,
+    suggest,
+    take_columns,
+)
 from surrogatekit.models import selection
 from surrogatekit.models.accuracy.advice import verdicts
 from surrogatekit.models.accuracy.metrics import error_metrics, gathered

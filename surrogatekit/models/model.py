@@ -8,14 +8,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from surrogatekit.common.columns import Columns, Table, take_columns
-from surrogatekit.common.errors import InputError, advise, check_choice, quoted, suggest
-from surrogatekit.common.files import PathLike
-from surrogatekit.common.processes.threads import one_thread
-from surrogatekit.export import symbols
+from surrogatekit import storage
+from surrogatekit.common import (
+    Columns,
+    InputError,
+    PathLike,
+    Table,
+    advise,
+    check_choice,
+    one_thread,
+    quoted,
+    suggest,
+    take_columns,
+)
+from surrogatekit.export import expressions, is_numeric
 from surrogatekit.models import model_file
 from surrogatekit.models.accuracy.metrics import as_metrics_dataset
-from surrogatekit.storage import store
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,7 +117,7 @@ class Model:
     @property
     def provenance(self) -> dict[str, Any]:
         """The hash of the training data, library versions, and seed and source where known."""
-        return {"library_versions": store.library_versions()} | self._fitted.provenance
+        return {"library_versions": storage.library_versions()} | self._fitted.provenance
 
     def __repr__(self) -> str:
         return f"<surrogatekit.Model of {quoted(self.outputs)} from {quoted(self.inputs)}>"
@@ -129,8 +137,8 @@ class Model:
                     "model, or use predict, which converts units."
                 )
         labelled = any(isinstance(value, xr.DataArray) for value in values)
-        if labelled or not all(map(symbols.is_numeric, values)):
-            return symbols.expressions(self._fitted.each, values)
+        if labelled or not all(map(is_numeric, values)):
+            return expressions(self._fitted.each, values)
         arrays = np.broadcast_arrays(*values)
         shape = arrays[0].shape
         y = self._fitted.at([array.reshape(-1) for array in arrays])
@@ -223,17 +231,17 @@ class Model:
     def save(self, path: PathLike) -> None:
         """Write a NetCDF file that `load`, or xarray alone, can read."""
         fitted = self._fitted
-        store.write(model_file.to_dataset(fitted), path, model_file.KIND, fitted.version)
+        storage.write(model_file.to_dataset(fitted), path, model_file.KIND, fitted.version)
 
     def export(self, path: PathLike) -> None:
         """Write code that needs no library: Python (.py), C (.c) or MATLAB (.m), by the suffix."""
-        from surrogatekit.export.source import export
+        from surrogatekit.export import export
 
         export(self._fitted, path)
 
     def plot(self, kind: str, table: Table | None = None, *, output: str | None = None) -> Figure:
         """A "parity" or "residual" plot against a table, or a "slice" along each input."""
-        from surrogatekit.export.plots import draw
+        from surrogatekit.export import draw
 
         chosen = range(len(self.outputs)) if output is None else [self._index(output)]
         return draw(self._fitted, kind, table, list(chosen))

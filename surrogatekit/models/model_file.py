@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 from surrogatekit.models.families.kernels import KERNELS, Basis
 from surrogatekit.models.quadratic import blocks, term_count, terms
 from surrogatekit.models.region import Region
 from surrogatekit.models.surface import Surface, Variables
-from surrogatekit.storage.attribution import ACDD_NAMES
+from surrogatekit.storage import ACDD_NAMES
 
 KIND = "model"
 FAMILIES = ("linear", "quadratic", "rbf", "kriging")

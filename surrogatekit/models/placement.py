@@ -8,10 +8,7 @@ are and not on their results, so each choice can allow for those before it.
 import numpy as np
 from scipy import linalg
 
-from surrogatekit.common.columns import Table, take_columns
-from surrogatekit.common.errors import InputError
-from surrogatekit.common.limits import check_limit
-from surrogatekit.common.processes.threads import one_thread
+from surrogatekit.common import InputError, Table, check_limit, one_thread, take_columns
 from surrogatekit.models.accuracy.folds import distinct_points
 from surrogatekit.models.families.kernels import kernel_matrix
 from surrogatekit.models.model import Model, fitted_of

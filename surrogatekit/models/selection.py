@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 from surrogatekit.models.accuracy.folds import dealt, distinct_points
 from surrogatekit.models.accuracy.gaps import gap_factors
 from surrogatekit.models.accuracy.metrics import error_metrics, rms

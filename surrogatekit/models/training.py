@@ -11,10 +11,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surrogatekit.common.columns import Table, name_list, take_columns
-from surrogatekit.common.errors import InputError, quoted, suggest
-from surrogatekit.common.limits import MAX_INPUTS, check_limit
-from surrogatekit.common.markers import suspected_marker
+from surrogatekit.common import (
+    MAX_INPUTS,
+    InputError,
+    Table,
+    check_limit,
+    name_list,
+    quoted,
+    suggest,
+    suspected_marker,
+    take_columns,
+)
 from surrogatekit.models.families.least_squares import Compressed
 from surrogatekit.models.quadratic import pairs, term_count, term_names
 from surrogatekit.models.surface import Variables

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from surrogatekit.common.errors import InputError, check_choice
-from surrogatekit.common.limits import check_table_size
+from surrogatekit.common import InputError, check_choice, check_table_size
 from surrogatekit.sampling.space import Axis
 
 COMPOSITE = "central-composite"

@@ -8,14 +8,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from surrogatekit.common.columns import Table, as_dataset, take_columns
-from surrogatekit.common.errors import InputError, advise, check_choice
-from surrogatekit.common.limits import check_limit, check_table_size
+from surrogatekit.common import (
+    InputError,
+    Table,
+    advise,
+    as_dataset,
+    check_choice,
+    check_limit,
+    check_table_size,
+    take_columns,
+)
 from surrogatekit.sampling.designs import COMPOSITE, DESIGNS, fixed_design
 from surrogatekit.sampling.space import Axis, Space, axes_of
 
 if TYPE_CHECKING:
-    from surrogatekit.models.model import Model
+    from surrogatekit.models import Model
 
 METHODS = ("lhs", "random", *DESIGNS)
 CRITERIA = ("ese", "maximin", "centermaximin", "correlation", "center", "random")
@@ -50,7 +57,7 @@ def sample(
     `extend` is an earlier plan: its points come first, and the `n` new ones fill its gaps, or go
     where `model` is least sure. A model as `extend` gives those new points alone.
     """
-    from surrogatekit.models.model import Model
+    from surrogatekit.models import Model
 
     if not isinstance(space, Space):
         raise InputError(f"space is a {type(space).__name__}. Give a Space(T=(900, 1100), ...).")
@@ -127,7 +134,7 @@ def _placed(
     where: Callable[..., Any] | None,
 ) -> np.ndarray:
     """Those of many candidates where the model is least sure."""
-    from surrogatekit.models.placement import least_sure
+    from surrogatekit.models import least_sure
 
     count = min(max(_LEAST_CANDIDATES, _CANDIDATES_A_RUN * n), _MOST_CANDIDATES)
     drawn = _drawn(count, axes_of(space), earlier, method, "random", seed, where)

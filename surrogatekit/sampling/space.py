@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from surrogatekit.common.errors import InputError
-from surrogatekit.common.limits import MAX_INPUTS, check_limit
+from surrogatekit.common import MAX_INPUTS, InputError, check_limit
 
 LOG = "log"
 

@@ -5,10 +5,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from surrogatekit.common.columns import Table, as_dataset, take_columns
-from surrogatekit.common.files import PathLike
-from surrogatekit.models import model_file
-from surrogatekit.models.model import Model
+from surrogatekit import models
+from surrogatekit.common import PathLike, Table, as_dataset, take_columns
+from surrogatekit.models import Model
 from surrogatekit.storage import store
 
 DATASET = "dataset"
@@ -33,6 +32,6 @@ def load(path: PathLike) -> Any:
     No code from the file is run. A damaged, foreign or newer file raises InputError.
     """
     dataset = store.read(path, None)
-    if dataset.attrs["file_kind"] == model_file.KIND:
-        return Model(model_file.from_dataset(dataset, str(path)))
+    if dataset.attrs["file_kind"] == models.KIND:
+        return Model(models.from_dataset(dataset, str(path)))
     return dataset

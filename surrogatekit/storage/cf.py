@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 from surrogatekit.storage.udunits import to_udunits
 
 

@@ -20,9 +20,15 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from surrogatekit.common.errors import InputError
-from surrogatekit.common.files import PathLike, atomic_path, existing_file, unwritable_folder
-from surrogatekit.common.limits import MAX_NETCDF_BYTES, check_limit
+from surrogatekit.common import (
+    MAX_NETCDF_BYTES,
+    InputError,
+    PathLike,
+    atomic_path,
+    check_limit,
+    existing_file,
+    unwritable_folder,
+)
 from surrogatekit.storage import cf
 
 _SIGNATURES = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")

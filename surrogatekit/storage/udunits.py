@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from surrogatekit.common.units import Factors, in_base_units, sole_meaning
+from surrogatekit.common import Factors, in_base_units, sole_meaning
 
 # Names that mean the same to UDUNITS as they do to Pint.
 _SHARED = re.compile(

@@ -1,5 +1,5 @@
 """Tables as engineers save them: bytes to lines, lines to cells, cells to a layout and numbers."""
 
-from surrogatekit.tables.read import as_frame, check_table_suffix, read_table, write_table
+import lazy_loader
 
-__all__ = ["as_frame", "check_table_suffix", "read_table", "write_table"]
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)

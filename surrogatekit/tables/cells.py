@@ -7,9 +7,7 @@ from itertools import islice
 import numpy as np
 from numpy.dtypes import StringDType
 
-from surrogatekit.common.errors import InputError, quoted
-from surrogatekit.common.files import unguard
-from surrogatekit.common.limits import check_table_size
+from surrogatekit.common import InputError, check_table_size, quoted, unguard
 from surrogatekit.tables.formats.text import Row
 from surrogatekit.tables.numbers import (
     FAILURES,

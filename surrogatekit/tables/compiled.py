@@ -16,9 +16,7 @@ import pandas as pd
 import xarray as xr
 from pandas.api.types import is_string_dtype
 
-from surrogatekit.common.columns import ROW
-from surrogatekit.common.errors import InputError
-from surrogatekit.common.limits import MAX_CELLS, MAX_ROWS, check_table_size
+from surrogatekit.common import MAX_CELLS, MAX_ROWS, ROW, InputError, check_table_size
 from surrogatekit.tables.formats import text as plain
 from surrogatekit.tables.formats.tecplot import is_tecplot
 from surrogatekit.tables.layout.statistics import count_odd_labels, is_statistic

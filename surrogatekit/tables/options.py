@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from surrogatekit.common.errors import InputError, check_choice
+from surrogatekit.common import InputError, check_choice
 from surrogatekit.tables.numbers import is_number, to_float
 
 Markers = float | str | Iterable[float | str]

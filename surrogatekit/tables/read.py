@@ -9,14 +9,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from surrogatekit.common.columns import take_columns
-from surrogatekit.common.errors import InputError, advise, check_choice, quoted
-from surrogatekit.common.files import PathLike, existing_file, write_csv
-from surrogatekit.common.headings import join_heading
-from surrogatekit.common.limits import MAX_TABLE_BYTES, check_limit
-from surrogatekit.common.markers import is_counter, suspected_marker
-from surrogatekit.storage.archive import save
-from surrogatekit.storage.store import is_netcdf
+from surrogatekit.common import (
+    MAX_TABLE_BYTES,
+    InputError,
+    PathLike,
+    advise,
+    check_choice,
+    check_limit,
+    existing_file,
+    is_counter,
+    join_heading,
+    quoted,
+    suspected_marker,
+    take_columns,
+    write_csv,
+)
+from surrogatekit.storage import is_netcdf, save
 from surrogatekit.tables.compiled import read_clean
 from surrogatekit.tables.formats import text as plain
 from surrogatekit.tables.formats.excel import sheet_rows

@@ -7,10 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from surrogatekit.common.columns import FAILURE, as_dataset
-from surrogatekit.common.errors import InputError
-from surrogatekit.common.headings import Heading
-from surrogatekit.common.units import convert, is_unit
+from surrogatekit.common import FAILURE, Heading, InputError, as_dataset, convert, is_unit
 from surrogatekit.tables.cells import Cells, Converter
 from surrogatekit.tables.formats.text import WHITESPACE, Row
 from surrogatekit.tables.layout.blocks import (

@@ -11,8 +11,7 @@ from propopt.case.flights import spellings
 from propopt.case.flights.headings import Match, letters, mapping_example
 from propopt.case.flights.history import DAY, Column
 from propopt.case.flights.spellings import QUANTITIES, Kind
-from surrogatekit.common.errors import InputError
-from surrogatekit.common.units import convert
+from surrogatekit.common import InputError, convert
 
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _WITH_UNIT = re.compile(rf"(?i)(?P<prefix>FL|ISA)?\s*(?P<number>{_NUMBER})\s*(?P<unit>\D.*)?")

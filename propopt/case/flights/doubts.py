@@ -10,7 +10,7 @@ from propopt.case.flights.cells import numbers
 from propopt.case.flights.headings import Headings, Match, letters, mapping_example, unit_of
 from propopt.case.flights.history import MOST_PHASES, History
 from propopt.case.flights.timing import Timing
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 _WEATHER = 35.0  # K from the standard day
 _SPIKE = 1.5  # over the rows on both sides

@@ -12,9 +12,7 @@ import xarray as xr
 
 from propopt.case.flights import spellings
 from propopt.case.flights.spellings import GROUPS, QUANTITIES, Kind
-from surrogatekit.common.errors import InputError, quoted, suggest
-from surrogatekit.common.headings import join_heading, split_heading
-from surrogatekit.common.units import convert
+from surrogatekit.common import InputError, convert, join_heading, quoted, split_heading, suggest
 
 _MISSING = {
     "time": 'the time is missing. Add "duration (s)", or time stamps as "time (s)".',

@@ -21,8 +21,7 @@ from propopt.case.flights.spellings import GROUPS, QUANTITIES
 from propopt.case.flights.timing import Timing, timing
 from propopt.case.mission import LONGEST_NAME, FlightPoint
 from propopt.case.tables import read_table
-from surrogatekit.common.errors import InputError, quoted, suggest
-from surrogatekit.common.headings import split_heading
+from surrogatekit.common import InputError, quoted, split_heading, suggest
 
 MAX_ROWS = 200_000
 _LONGEST_DROPOUT = 60.0  # s; recorders sample some channels less often than others

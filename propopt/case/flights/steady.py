@@ -12,7 +12,7 @@ from propopt.case.flights.condensing import Stretches, condense
 from propopt.case.flights.history import STATE, Column, History
 from propopt.case.flights.reading import Reading, read_flight
 from propopt.case.mission import DEFAULT_MISSION, LONGEST_NAME, MAX_POINTS, FlightPoint
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 Choice = bool | Literal["auto"]
 

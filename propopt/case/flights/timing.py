@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from propopt.case.flights.headings import Match, mapping_example
 from propopt.case.flights.history import DAY, MOST_PHASES, Column
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 _ROUNDING = 1e-9  # of the flight's time: phases that a solver joined overlap by about this
 _ALSO_DURATIONS = ("time", "t", "flighttime")

@@ -9,12 +9,8 @@ from propopt import nlp
 from propopt.methods.method import IPOPT, Algebraic
 from propopt.methods.optimum import Solution
 from propopt.methods.workspace import Workspace
-from propopt.physics.balances import Array, Values, for_each_row
-from propopt.physics.gas import Scalar
-from propopt.plant.columns import Columns, named, stacked
-from propopt.plant.flight import Flight
-from propopt.plant.plant import Plant
-from propopt.plant.quantities import Interface
+from propopt.physics import Array, Scalar, Values, for_each_row
+from propopt.plant import Columns, Flight, Interface, Plant, named, stacked
 
 
 def packed(centre: Array, values: Array, slopes: Array, hessians: Array) -> Array:

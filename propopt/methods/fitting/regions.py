@@ -8,15 +8,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from propopt.case.case import Case
+from propopt.case import Case
 from propopt.methods.optimum import NoAnswer
 from propopt.methods.search import optimise
 from propopt.methods.starts import Starts, spans
 from propopt.methods.workspace import Workspace
-from propopt.physics.balances import Array
-from propopt.plant.columns import Columns
-from propopt.plant.configurations import plant_of
-from propopt.plant.flight import Flight
+from propopt.physics import Array
+from propopt.plant import Columns, Flight, plant_of
 
 # The configurations that share each region.
 REGIONS = {

@@ -8,9 +8,7 @@ from propopt.methods.method import IPOPT
 from propopt.methods.optimum import Solution
 from propopt.methods.problems import MissionProblem, PointProblem
 from propopt.methods.workspace import Workspace
-from propopt.plant.columns import Columns
-from propopt.plant.flight import SURPLUS, Flight
-from propopt.plant.plant import Plant
+from propopt.plant import SURPLUS, Columns, Flight, Plant
 
 
 class SingleFit(OnQuadratics):

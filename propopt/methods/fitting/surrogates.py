@@ -12,21 +12,26 @@ from functools import cache, cached_property
 import numpy as np
 
 import surrogatekit as sk
-from propopt.case.case import Case
-from propopt.case.mission import FlightPoint
-from propopt.case.settings import Study
+from propopt.case import Case, FlightPoint, Study
 from propopt.methods.fitting.quadratics import packed
 from propopt.methods.fitting.regions import REGIONS, Region, around, suggested_optima
 from propopt.methods.optimum import NoAnswer
 from propopt.methods.simulators import Simulators
 from propopt.methods.workspace import Workspace
-from propopt.physics.balances import Array
-from propopt.plant.columns import Columns, named, taken
-from propopt.plant.components.base import Box, Component, digest
-from propopt.plant.configurations import plant_of
-from propopt.plant.flight import Flight
-from propopt.plant.quantities import QUANTITIES, Interface
-from surrogatekit.common.errors import InputError
+from propopt.physics import Array
+from propopt.plant import (
+    QUANTITIES,
+    Box,
+    Columns,
+    Component,
+    Flight,
+    Interface,
+    digest,
+    named,
+    plant_of,
+    taken,
+)
+from surrogatekit.common import InputError
 
 _HELD_OUT = 0.25
 _TOP_UPS = 3

@@ -18,7 +18,7 @@ from propopt.nlp.backends.algebra import translate
 from propopt.nlp.backends.backend import Backend, Options
 from propopt.nlp.backends.ipopt import ipopt_version
 from propopt.nlp.backends.model import Answer, Model, Unavailable
-from surrogatekit.common.errors import InputError, check_choice
+from surrogatekit.common import InputError, check_choice
 
 APOPT, IPOPT = 1, 3
 # With RTOL below 1e-8, APOPT wanders around the optimum until its iterations are spent.

@@ -16,7 +16,7 @@ import numpy as np
 from propopt.nlp.backends.backend import Backend, Options
 from propopt.nlp.backends.model import Answer, Model, Unavailable
 from propopt.nlp.problem.numeric.graph import Call, Graph
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 DEFAULTS = {
     "tol": 1e-9,

@@ -27,7 +27,7 @@ from typing import NoReturn
 
 from propopt.nlp.backends.model import Answer, Unavailable
 from propopt.nlp.problem.numeric.graph import TURNS
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 FORK = sys.platform == "linux"
 _START_UP = 3.0  # Seconds allowed to a fresh interpreter for its imports.

@@ -15,7 +15,7 @@ from propopt.nlp.problem.numeric.instance import Instance, directions, filled
 from propopt.nlp.problem.numeric.kernel import Floats, Indices
 from propopt.nlp.problem.numeric.rank import repeated_rows
 from propopt.nlp.problem.result import Point
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 
 class Unavailable(Exception):

@@ -13,7 +13,7 @@ import numpy as np
 
 from propopt.nlp.backends.backend import Options, Solve
 from propopt.nlp.backends.model import Answer, Model, Unavailable
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 VERSION = f"CasADi {ca.__version__}"
 _ITERATIONS = 1000

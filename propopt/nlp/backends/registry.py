@@ -15,7 +15,7 @@ from propopt.nlp.backends.ipopt import CasadiIpopt
 from propopt.nlp.backends.model import Answer, Model, Unavailable
 from propopt.nlp.backends.scipy import Slsqp, TrustConstr
 from propopt.nlp.problem import checks
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 ENTRY_POINTS = "propopt.solvers"
 ALL = "all"

@@ -16,7 +16,7 @@ import scipy
 from propopt.nlp.backends.backend import Backend, Options
 from propopt.nlp.backends.model import Answer, Model, Unavailable
 from propopt.nlp.problem.numeric.kernel import Floats
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 # SLSQP's time grows as the cube of this: seconds at 500 variables, minutes beyond 1000.
 DENSE_VARIABLES, DENSE_CONSTRAINTS = 1000, 4000

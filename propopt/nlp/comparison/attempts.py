@@ -23,9 +23,7 @@ from propopt.nlp.problem.numeric.kernel import Floats
 from propopt.nlp.problem.problem import Problem
 from propopt.nlp.problem.result import Result
 from propopt.nlp.solving import Run
-from surrogatekit.common.errors import InputError
-from surrogatekit.common.files import PathLike
-from surrogatekit.common.processes.executors import InlineExecutor
+from surrogatekit.common import InlineExecutor, InputError, PathLike
 
 MAX_STARTS = 10_000
 MAX_VALUES = 20_000_000  # Solvers times starts times variables, all of which are kept.

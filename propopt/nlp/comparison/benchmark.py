@@ -20,9 +20,7 @@ from propopt.nlp.problem.numeric.graph import TURNS
 from propopt.nlp.problem.numeric.instance import Instance
 from propopt.nlp.problem.numeric.starts import scattered_starts
 from propopt.nlp.problem.problem import Problem
-from surrogatekit.common.errors import InputError
-from surrogatekit.common.files import PathLike
-from surrogatekit.common.limits import check_limit
+from surrogatekit.common import InputError, PathLike, check_limit
 
 MAX_SOLVES = 200_000
 _FAULTS_SHOWN = 20

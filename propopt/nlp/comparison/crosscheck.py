@@ -11,7 +11,7 @@ from propopt.nlp.problem.arguments import TIME_LIMIT, checked
 from propopt.nlp.problem.numeric.graph import TURNS
 from propopt.nlp.problem.numeric.starts import scattered_starts
 from propopt.nlp.problem.problem import Problem
-from surrogatekit.common.files import PathLike
+from surrogatekit.common import PathLike
 
 
 def crosscheck(

@@ -87,7 +87,7 @@ class Crosscheck:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `dataset` as a CF NetCDF file."""
-        from surrogatekit.storage.store import write
+        from surrogatekit.storage import write
 
         write(self.dataset, path, kind="crosscheck")
 

@@ -16,8 +16,7 @@ from propopt.nlp.backends.model import Unavailable
 from propopt.nlp.comparison.attempts import Attempt
 from propopt.nlp.problem.numeric.instance import Instance
 from propopt.nlp.problem.result import Point, Result
-from surrogatekit.common.errors import InputError
-from surrogatekit.common.files import PathLike
+from surrogatekit.common import InputError, PathLike
 
 # Raise the number when the verdict changes, so that older verdicts are not taken over.
 _HEADER = b'{"propopt_benchmark_journal": 1}\n'

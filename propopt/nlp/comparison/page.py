@@ -11,7 +11,7 @@ import numpy as np
 from propopt.nlp.comparison.claims import RESTARTED
 from propopt.nlp.comparison.findings import MEANINGS
 from propopt.nlp.comparison.profiles import counted, drawn
-from surrogatekit.common.errors import quoted
+from surrogatekit.common import quoted
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from propopt.nlp.problem.numeric.kernel import Floats, Mask
-from surrogatekit.common.files import atomic_path
+from surrogatekit.common import atomic_path
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -59,7 +59,7 @@ def drawn(dataset: xr.Dataset, name: str, suffix: str) -> bytes:
     from matplotlib.figure import Figure
     from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-    from surrogatekit.common.style import COLORS, STYLE
+    from surrogatekit.common import COLORS, STYLE
 
     profiles, ratios = dataset[name].values, dataset[dataset[name].dims[1]].values
     absent = np.isnan(dataset["median_seconds"].values)

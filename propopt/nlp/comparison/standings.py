@@ -11,7 +11,7 @@ from propopt.nlp.comparison import page
 from propopt.nlp.comparison.attempts import Terms
 from propopt.nlp.comparison.findings import PER_RUN, Crosscheck, aligned, described
 from propopt.nlp.comparison.profiles import performance_profiles
-from surrogatekit.common.files import PathLike, atomic_path, write_csv
+from surrogatekit.common import PathLike, atomic_path, write_csv
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,7 +50,7 @@ class Benchmark:
             table = self.dataset[columns].to_dataframe(_RUN).reset_index()
             write_csv(table, path)
         else:
-            from surrogatekit.storage.store import write
+            from surrogatekit.storage import write
 
             write(self.dataset, path, kind="benchmark")
 

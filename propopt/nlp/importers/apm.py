@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 
 import casadi as ca
 
-from surrogatekit.common.errors import InputError, printable
+from surrogatekit.common import InputError, printable
 
 _TOKEN = re.compile(
     r"(?P<number>(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"

@@ -17,7 +17,7 @@ from propopt.nlp.importers.apm import parse
 from propopt.nlp.importers.statement import Side, add_variable, integers_refused, total
 from propopt.nlp.problem.numeric.kernel import Floats
 from propopt.nlp.problem.problem import Problem
-from surrogatekit.common.errors import InputError, quoted
+from surrogatekit.common import InputError, quoted
 
 _SIMULATION, _REGRESSION, _OPTIMISATION = 1, 2, 3
 # Options with which GEKKO adds limits or terms that the model does not state.

@@ -11,7 +11,7 @@ from propopt.nlp.importers.nl_file import from_nl
 from propopt.nlp.importers.opti_model import from_opti
 from propopt.nlp.importers.pyomo_model import from_pyomo
 from propopt.nlp.problem.problem import Problem
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 # By package and class name, so that recognising a model imports nothing.
 _IMPORTERS: dict[tuple[str, str], tuple[str, Callable[[Any], Problem]]] = {

@@ -10,7 +10,7 @@ import casadi as ca
 
 from propopt.nlp.importers.nl_tokens import Tokens
 from propopt.nlp.importers.statement import total
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 Operator = Callable[..., ca.SX]
 

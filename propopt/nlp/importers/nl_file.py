@@ -16,9 +16,15 @@ from propopt.nlp.importers.nl_expressions import read_expression, read_symbol
 from propopt.nlp.importers.nl_tokens import Tokens, decoded, opened
 from propopt.nlp.importers.statement import add_limit, add_variable, integers_refused, total
 from propopt.nlp.problem.problem import Problem
-from surrogatekit.common.errors import InputError, advise, printable, quoted
-from surrogatekit.common.files import PathLike, existing_file
-from surrogatekit.common.limits import check_limit
+from surrogatekit.common import (
+    InputError,
+    PathLike,
+    advise,
+    check_limit,
+    existing_file,
+    printable,
+    quoted,
+)
 
 MAX_BYTES = 50_000_000
 MAX_COUNT = 200_000  # Of variables, and of constraints.

@@ -9,7 +9,7 @@ import struct
 from abc import ABC, abstractmethod
 from typing import Any
 
-from surrogatekit.common.errors import InputError, printable
+from surrogatekit.common import InputError, printable
 
 _HEADER_LINES = 10
 _LONGEST_HEADER_LINE = 2000

@@ -11,7 +11,7 @@ import numpy as np
 
 from propopt.nlp.importers.statement import Side, add_limit, add_variable, integers_refused, plain
 from propopt.nlp.problem.problem import Problem
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 # Functions that are algebra or tables. Any other runs code or a solver of its own.
 _ALGEBRAIC = ("SXFunction", "MXFunction", "Map", "OmpMap", "ThreadMap", "MapSum", "Switch")

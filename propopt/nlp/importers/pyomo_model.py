@@ -18,7 +18,7 @@ from propopt.nlp.importers.statement import (
     total,
 )
 from propopt.nlp.problem.problem import Problem
-from surrogatekit.common.errors import InputError, quoted
+from surrogatekit.common import InputError, quoted
 
 # Components that we read, or that say nothing of the problem by themselves.
 _PLAIN = {

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import casadi as ca
 
 from propopt.nlp.problem.problem import Problem
-from surrogatekit.common.errors import InputError, quoted
+from surrogatekit.common import InputError, quoted
 
 Side: TypeAlias = float | ca.SX
 _INFINITE = 1e20  # From here on, solvers read a bound as none.

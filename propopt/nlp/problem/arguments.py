@@ -6,7 +6,7 @@ import math
 
 from propopt.nlp.problem import checks
 from propopt.nlp.problem.problem import Problem
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 TIME_LIMIT = 60.0
 _LONGEST = 1e6  # Seconds; timers overflow not far beyond.

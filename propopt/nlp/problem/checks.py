@@ -11,7 +11,7 @@ import numpy as np
 
 from propopt.nlp.problem.numeric.kernel import Floats
 from propopt.nlp.problem.symbols import refuse_nan
-from surrogatekit.common.errors import InputError, quoted, suggest
+from surrogatekit.common import InputError, quoted, suggest
 
 
 def name_of(kind: str, name: Any) -> str:

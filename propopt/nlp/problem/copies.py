@@ -14,7 +14,7 @@ from propopt.nlp.problem import checks
 from propopt.nlp.problem.ledger import Column, Ledger
 from propopt.nlp.problem.numeric.graph import Part
 from propopt.nlp.problem.numeric.kernel import Floats, Indices, Kernel
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 if TYPE_CHECKING:
     from propopt.nlp.problem.problem import Problem

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from propopt.nlp.problem.numeric.instance import TOKEN_BOUND
 from propopt.nlp.problem.numeric.kernel import Floats, Indices
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 
 class Column:

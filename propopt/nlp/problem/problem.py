@@ -20,7 +20,7 @@ from propopt.nlp.problem.numeric.instance import Instance
 from propopt.nlp.problem.numeric.kernel import Indices, Kernel
 from propopt.nlp.problem.result import Point, Result
 from propopt.nlp.problem.simulators import Simulator, Wired, Wiring, declared, require_distinct
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 MAX_VECTOR = 1_000_000
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from propopt.nlp.problem.symbols import MATH_HINT, refuse_nan
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 _LOGICAL = {ca.OP_LE, ca.OP_LT, ca.OP_EQ, ca.OP_NE, ca.OP_AND, ca.OP_OR, ca.OP_NOT}
 

@@ -11,8 +11,8 @@ import casadi as ca
 import cloudpickle
 
 from propopt.nlp.problem import checks, symbols
-from surrogatekit.common.errors import InputError
-from surrogatekit.evaluation.calling import check_call
+from surrogatekit.common import InputError
+from surrogatekit.evaluation import check_call
 
 if TYPE_CHECKING:
     from propopt.nlp.problem.copies import Copies

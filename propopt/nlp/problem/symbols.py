@@ -12,7 +12,7 @@ import weakref
 
 import casadi as ca
 
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 MATH_HINT = (
     "The functions of `math` take numbers only: on symbols, use casadi.exp, casadi.sqrt and so on."

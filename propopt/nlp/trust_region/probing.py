@@ -15,7 +15,7 @@ from propopt.nlp.trust_region.local import noise
 from propopt.nlp.trust_region.local.models import features
 from propopt.nlp.trust_region.local.view import Iterate, View, neighbours
 from propopt.nlp.trust_region.settings import Settings
-from surrogatekit.models.quadratic import pairs
+from surrogatekit.models import pairs
 
 _NUDGES = 1e-7, 1e-6, 1e-5  # Shares of the way back to a good run.
 _HAIR = 3e-7

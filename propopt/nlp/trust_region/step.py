@@ -17,7 +17,7 @@ from propopt.nlp.trust_region.layout import Layout
 from propopt.nlp.trust_region.local.models import LocalModel
 from propopt.nlp.trust_region.local.view import View
 from propopt.nlp.trust_region.local.walls import MOST_WALLS, Wall
-from surrogatekit.models.quadratic import pairs, term_count
+from surrogatekit.models import pairs, term_count
 
 _MODELLED: WeakKeyDictionary[Wiring, dict[bool, _Modelled]] = WeakKeyDictionary()
 

@@ -4,7 +4,7 @@ from propopt.plant.components.base import Component
 from propopt.plant.components.simulators import BuiltIn, Simulator
 from propopt.plant.components.stand_ins import SavedSurrogate, Table
 from propopt.plant.plant import Plant
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 _KINDS: dict[str, type[Component]] = {
     "built-in": BuiltIn,

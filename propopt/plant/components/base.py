@@ -10,14 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from propopt.case.mission import FlightPoint
-from propopt.case.settings import Source
-from propopt.physics.balances import Array
+from propopt.case import FlightPoint, Source
+from propopt.physics import Array
 from propopt.plant.plant import Plant
 from propopt.plant.quantities import QUANTITIES, Interface
-from surrogatekit.common.errors import InputError, suggest
-from surrogatekit.common.headings import split_heading
-from surrogatekit.common.units import convert
+from surrogatekit.common import InputError, convert, split_heading, suggest
 
 Box = tuple[Array, Array]
 

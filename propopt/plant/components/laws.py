@@ -10,10 +10,8 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from propopt.case.flights import air
-from propopt.case.mission import FlightPoint
-from propopt.physics.balances import Array
-from propopt.physics.gas import (
+from propopt.case import FlightPoint, pressure_ratio, ram_rise, standard_temperature
+from propopt.physics import (
     AIR,
     ATMOSPHERE,
     COMBUSTION,
@@ -22,14 +20,13 @@ from propopt.physics.gas import (
     HYDROGEN,
     SPECIES,
     STEAM,
+    Array,
     Gas,
     R,
 )
 from propopt.plant.components.base import Component
 from propopt.plant.quantities import QUANTITIES
-from surrogatekit.common.errors import InputError
-from surrogatekit.common.headings import join_heading
-from surrogatekit.common.units import convert
+from surrogatekit.common import InputError, convert, join_heading
 
 Values = Mapping[str, Array]
 
@@ -251,8 +248,8 @@ def _turbine(v: Values) -> Iterator[Law]:
         yield Law((name,), _above(v[name], most), finding, 1e-3, 2)
 
     hydrogen, work, entry = v["total_hydrogen"], v["shaft_power"], v["turbine_entry_temperature"]
-    ram = air.ram_rise(v["mach"])
-    intake = (air.standard_temperature(v["altitude"]) + v["isa_deviation"]) * ram
+    ram = ram_rise(v["mach"])
+    intake = (standard_temperature(v["altitude"]) + v["isa_deviation"]) * ram
     heat = hydrogen * HEATING_VALUE
     power, tet = ("shaft_power",), ("turbine_entry_temperature",)
     yield Law(
@@ -261,7 +258,7 @@ def _turbine(v: Values) -> Iterator[Law]:
     yield Law(tet, _below(entry, intake), "it is colder than the intake, by {}", 1e-3, 0.1)
     if "stack_air" in v:
         heat = heat + _heat_from_the_stack(v)
-        yield from _compressor(v, intake, ATMOSPHERE * air.pressure_ratio(v["altitude"]) * ram**3.5)
+        yield from _compressor(v, intake, ATMOSPHERE * pressure_ratio(v["altitude"]) * ram**3.5)
         yield from _burner(v)
     yield Law(power, _above(work, heat), "that is more work than the fuel holds, by {}", 1e-3, 0.2)
     # Near idle, the ram's work counts too, so Carnot's bound is taken from the still air.

@@ -7,16 +7,12 @@ from typing import Any
 import numpy as np
 
 import surrogatekit as sk
-from propopt.physics.balances import Array
+from propopt.physics import Array
 from propopt.plant.components.base import Component, Names, digest
 from propopt.plant.plant import Plant
 from propopt.plant.quantities import Interface
-from surrogatekit.common.errors import InputError, suggest
-from surrogatekit.common.headings import split_heading
-from surrogatekit.common.processes.loading import load_function
-from surrogatekit.evaluation.calling import check_call
-from surrogatekit.evaluation.program import RunFailed
-from surrogatekit.evaluation.runs import Abort
+from surrogatekit.common import InputError, load_function, split_heading, suggest
+from surrogatekit.evaluation import Abort, RunFailed, check_call
 
 _LARGEST_HASHED_FILE = 100e6
 

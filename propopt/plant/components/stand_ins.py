@@ -10,17 +10,15 @@ from typing import Any
 import numpy as np
 
 import surrogatekit as sk
-from propopt.case.case import Case
-from propopt.case.mission import FlightPoint
-from propopt.case.tables import read_table
-from propopt.physics.balances import Array
+from propopt.case import Case, FlightPoint, read_table
+from propopt.physics import Array
 from propopt.plant.columns import named, stacked
 from propopt.plant.components.base import Box, Component, digest
 from propopt.plant.components.laws import refuse_gross_misses
 from propopt.plant.plant import Plant
 from propopt.plant.quantities import QUANTITIES, Interface
-from surrogatekit.common.errors import InputError, suggest
-from surrogatekit.evaluation.runs import Abort
+from surrogatekit.common import InputError, suggest
+from surrogatekit.evaluation import Abort
 
 # A run belongs to a flight point if its conditions are this close, in SI.
 _SAME_CONDITION = {"altitude": 3.0, "mach": 1e-3, "isa_deviation": 0.1, "aux_bleed": 1e-3}

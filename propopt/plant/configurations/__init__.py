@@ -1,6 +1,6 @@
 """The plant that each configuration stands for."""
 
-from propopt.case.case import Case
+from propopt.case import Case
 from propopt.plant.configurations.hybrid import Hybrid
 from propopt.plant.configurations.installed import Installed
 from propopt.plant.configurations.references import RecuperatedTurbine, TurbineOnly

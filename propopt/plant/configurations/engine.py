@@ -3,9 +3,8 @@
 from functools import lru_cache
 from typing import Any
 
-from propopt.case.case import Case
-from propopt.case.engine import Sizes
-from propopt.physics.sizing import Engine, size_hybrid
+from propopt.case import Case, Sizes
+from propopt.physics import Engine, size_hybrid
 
 _HYBRID_SIZES = {
     "stack_area",

@@ -7,14 +7,19 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from propopt.case.case import Case
-from propopt.case.engine import Stack
-from propopt.physics.balances import Array, Balances, Values
-from propopt.physics.battery import peak_internal_power
-from propopt.physics.fuel_cell import FuelCell
-from propopt.physics.gas import HYDROGEN, STEAM, Scalar
-from propopt.physics.masses import hybrid_masses
-from propopt.physics.sizing import Engine
+from propopt.case import Case, Stack
+from propopt.physics import (
+    HYDROGEN,
+    STEAM,
+    Array,
+    Balances,
+    Engine,
+    FuelCell,
+    Scalar,
+    Values,
+    hybrid_masses,
+    peak_internal_power,
+)
 from propopt.plant.columns import Columns
 from propopt.plant.configurations.engine import sized_engine, sizing_inputs
 from propopt.plant.configurations.installed import Installed

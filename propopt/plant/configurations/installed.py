@@ -7,10 +7,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from propopt.physics.balances import Array, Values
-from propopt.physics.gas import Scalar
-from propopt.physics.masses import fuel_masses, induced_power, squared_weight_rise, turbine_mass
-from propopt.physics.sizing import Engine
+from propopt.physics import (
+    Array,
+    Engine,
+    Scalar,
+    Values,
+    fuel_masses,
+    induced_power,
+    squared_weight_rise,
+    turbine_mass,
+)
 from propopt.plant.plant import Plant
 
 

@@ -7,12 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from propopt.case.case import Case
-from propopt.physics.balances import Array, Balances, Values
-from propopt.physics.gas import Scalar
-from propopt.physics.masses import exchanger_mass, turbine_mass
-from propopt.physics.sizing import Engine, size_reference
-from propopt.physics.turbine import CONDITIONS
+from propopt.case import Case
+from propopt.physics import (
+    CONDITIONS,
+    Array,
+    Balances,
+    Engine,
+    Scalar,
+    Values,
+    exchanger_mass,
+    size_reference,
+    turbine_mass,
+)
 from propopt.plant.columns import Columns
 from propopt.plant.configurations.engine import at_sizes
 from propopt.plant.configurations.installed import Installed

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from surrogatekit.common.files import atomic_path
+from surrogatekit.common import atomic_path
 
 # In the order of the page.
 RESULT_FIGURES = (

@@ -13,7 +13,7 @@ from propopt.report.display import fixed, printable
 from propopt.report.figures import canvas
 from propopt.report.figures.canvas import INK, LOOKS, MUTED, WIDTH, Chart, Style
 from propopt.report.trust import PAPER_CAUTION, Outcome, outcomes
-from surrogatekit.common.style import COLORS
+from surrogatekit.common import COLORS
 
 _HATCH = "////"
 _USES = {

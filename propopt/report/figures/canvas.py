@@ -15,7 +15,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocat
 from propopt.report.display import capitalised, unit_of
 from propopt.report.figures.names import short_name
 from propopt.report.trust import Outcome, outcomes
-from surrogatekit.common.style import COLORS
+from surrogatekit.common import COLORS
 
 WIDTH = 8.0  # inches, as are all margins
 INK, MUTED, FAINT = "#222222", "#666666", "#E6E6E6"

@@ -10,8 +10,8 @@ from propopt.report.display import shown, unit_of
 from propopt.report.figures import canvas
 from propopt.report.figures.canvas import INK, MOST_NAMED_POINTS, MUTED, Chart, Style
 from propopt.report.figures.names import short_name
-from propopt.results.variables.flight import DRAWN
-from surrogatekit.common.style import COLORS
+from propopt.results import DRAWN
+from surrogatekit.common import COLORS
 
 _MOST_LABELLED_BARS = 9
 _LETTERS_ACROSS = 45  # of a phase's name, in a half-width panel

@@ -8,12 +8,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyBboxPatch
 
-from propopt.case.engine import Aircraft
+from propopt.case import Aircraft
 from propopt.report.display import printable, unit_of
 from propopt.report.figures import canvas
 from propopt.report.figures.canvas import INK, MUTED, Chart
 from propopt.report.figures.names import short_name
-from surrogatekit.common.style import COLORS
+from surrogatekit.common import COLORS
 
 _AIR, _HYDROGEN, _HOT, _POWER = COLORS[0], COLORS[2], COLORS[1], INK
 _STREAMS = {"air": _AIR, "hydrogen": _HYDROGEN, "hot gas": _HOT, "power": _POWER}

@@ -25,7 +25,7 @@ from propopt.report.figures import (
 )
 from propopt.report.figures.canvas import Chart, settle_axes
 from propopt.report.figures.names import fonts_for
-from surrogatekit.common.style import STYLE
+from surrogatekit.common import STYLE
 
 _DRAW: dict[str, Callable[[xr.Dataset], Chart | None]] = {
     "fuel": budgets.fuel,

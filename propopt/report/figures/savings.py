@@ -13,7 +13,7 @@ from propopt.report.figures.canvas import DOUBTFUL, INK, LOOKS, MUTED, Chart, St
 from propopt.report.figures.names import short_name
 from propopt.report.sweep import Axis, axes_of
 from propopt.report.trust import REFERENCES
-from surrogatekit.common.style import COLORS
+from surrogatekit.common import COLORS
 
 _MOST_DOTS = 200
 _LOW, _HIGH = COLORS[5], COLORS[1]

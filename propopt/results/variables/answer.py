@@ -1,6 +1,6 @@
 """The answer of each configuration, and the evidence for it."""
 
-from propopt.plant.quantities import OUTPUTS, QUANTITIES
+from propopt.plant import OUTPUTS, QUANTITIES
 from propopt.results.variables.entry import EACH_POINT, Entry
 
 _EACH_SOLVER = "configuration solver"

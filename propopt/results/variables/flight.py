@@ -1,6 +1,6 @@
 """The steady points that were solved, and the history that they stand for."""
 
-from propopt.plant.quantities import QUANTITIES
+from propopt.plant import QUANTITIES
 from propopt.results.variables.entry import Entry
 
 MISSION = ("altitude", "mach", "isa_deviation", "duration", "power", "aux_power", "aux_bleed")

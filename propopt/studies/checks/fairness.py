@@ -1,7 +1,7 @@
 """Where supplied components and built-in ones are not of one engine."""
 
-from propopt.case.case import Case
-from propopt.plant.plant import Plant
+from propopt.case import Case
+from propopt.plant import Plant
 
 
 def why_incomparable(plant: Plant) -> str:

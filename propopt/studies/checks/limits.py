@@ -6,15 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from propopt.methods.fitting.regions import Region
-from propopt.methods.method import Method
-from propopt.methods.optimum import FEASIBLE, Solution
-from propopt.methods.problems import Coupling
-from propopt.physics.balances import Array
-from propopt.plant.coupling import POWER_BALANCE
-from propopt.plant.flight import Flight
-from propopt.plant.limits import LIMITS
-from propopt.plant.quantities import QUANTITIES
+from propopt.methods import FEASIBLE, Coupling, Method, Region, Solution
+from propopt.physics import Array
+from propopt.plant import LIMITS, POWER_BALANCE, QUANTITIES, Flight
 
 _NEGLIGIBLE = 1e-7  # worth of a step, in typical fuel flows
 # With a battery each check solves the whole mission, so a long one checks only its dearest limits.

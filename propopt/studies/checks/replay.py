@@ -5,14 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from propopt.methods.problems import Coupling
-from propopt.methods.simulators import Simulators
-from propopt.nlp.trust_region.calls.runs import OutOfCalls
-from propopt.physics.balances import Array
-from propopt.plant.columns import Columns, merged, named, stacked, taken
-from propopt.plant.coupling import EQUAL_TEMPERATURES, POWER_BALANCE
-from propopt.plant.flight import SURPLUS, Flight
-from propopt.plant.limits import LIMITS
+from propopt.methods import Coupling, Simulators
+from propopt.nlp import OutOfCalls
+from propopt.physics import Array
+from propopt.plant import (
+    EQUAL_TEMPERATURES,
+    LIMITS,
+    POWER_BALANCE,
+    SURPLUS,
+    Columns,
+    Flight,
+    merged,
+    named,
+    stacked,
+    taken,
+)
 
 _MAX_ITERATIONS = 15
 _SMALL_POWER = 0.1  # of the typical one; a miss at idle is measured against this

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from propopt.methods.fitting.quadratics import OnQuadratics
-from propopt.methods.fitting.surrogates import Surrogates
-from propopt.methods.method import Method, coupling_of
-from propopt.methods.optimum import Solution
-from propopt.methods.simulators import Simulators, gaps
-from propopt.physics.balances import Array
-from propopt.plant.columns import Columns, named, stacked
-from propopt.plant.components.laws import law_warnings
-from propopt.plant.flight import Flight
-from propopt.plant.plant import Plant
-from propopt.plant.quantities import OUTPUTS
+from propopt.methods import (
+    Method,
+    OnQuadratics,
+    Simulators,
+    Solution,
+    Surrogates,
+    coupling_of,
+    gaps,
+)
+from propopt.physics import Array
+from propopt.plant import OUTPUTS, Columns, Flight, Plant, law_warnings, named, stacked
 from propopt.studies.checks.replay import replay
 
 # A noisy component confirms an answer that is within this many of its deviations.

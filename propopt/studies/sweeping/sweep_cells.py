@@ -9,18 +9,11 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
-from propopt.case.case import Case
-from propopt.methods.fitting.regions import members_of, region_of
-from propopt.methods.fitting.surrogates import Surrogates
-from propopt.methods.method import IPOPT
-from propopt.methods.optimum import NoAnswer
-from propopt.methods.workspace import Workspace
-from propopt.physics.sizing import DesignError
-from propopt.physics.turbine import CONDITIONS
-from propopt.plant.configurations import plant_of
-from propopt.plant.configurations.engine import sizing_inputs
-from propopt.plant.configurations.hybrid import has_battery
-from propopt.results.schema import ANSWERED
+from propopt.case import Case
+from propopt.methods import IPOPT, NoAnswer, Surrogates, Workspace, members_of, region_of
+from propopt.physics import CONDITIONS, DesignError
+from propopt.plant import has_battery, plant_of, sizing_inputs
+from propopt.results import ANSWERED
 from propopt.studies.answer import Answer, method_name, solve_configuration
 from propopt.studies.checks.fairness import why_incomparable
 from propopt.studies.family import fits_for

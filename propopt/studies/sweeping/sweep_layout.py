@@ -12,9 +12,8 @@ import numpy as np
 import xarray as xr
 
 import surrogatekit as sk
-from propopt.case.case import Case
-from propopt.case.fields import KELVIN_DIFFERENCE, parse, tidy, units_of
-from surrogatekit.common.errors import InputError
+from propopt.case import KELVIN_DIFFERENCE, Case, parse, tidy, units_of
+from surrogatekit.common import InputError
 
 MAX_GRID_FIELDS, MAX_SAMPLED_FIELDS, MAX_CELLS = 4, 12, 20_000
 _MOST_OPTIMISED = 200  # samples; beyond that a plain hypercube is as good, and far quicker

@@ -14,12 +14,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from propopt.case.case import Case
-from propopt.case.fields import locate, units_of
-from propopt.case.settings import CONFIGURATIONS, REFERENCES
-from propopt.methods.workspace import Workspace
-from propopt.plant.components.base import digest
-from propopt.results import schema
+from propopt.case import CONFIGURATIONS, REFERENCES, Case, locate, units_of
+from propopt.methods import Workspace
+from propopt.plant import digest
+from propopt.results import ENTRIES
 from propopt.studies.study import Progress, checked_components, code_version
 from propopt.studies.sweeping.sweep_cells import (
     KEPT,
@@ -30,8 +28,7 @@ from propopt.studies.sweeping.sweep_cells import (
     solve_cells,
 )
 from propopt.studies.sweeping.sweep_layout import Cell, Layout, on_battery, values_at
-from surrogatekit.common.headings import join_heading
-from surrogatekit.common.processes.executors import InlineExecutor
+from surrogatekit.common import InlineExecutor, join_heading
 
 GRID, HYPERCUBE = KINDS = "sweep", "hypercube"  # of file
 BATTERY_GRID: dict[str, Sequence[Any]] = {
@@ -178,7 +175,7 @@ def _blank(case: Case, layout: Layout) -> xr.Dataset:
     labels = "configuration", np.array(names, dtype=object), {"long_name": "configuration"}
     cells = xr.Dataset(coords={"configuration": labels, **layout.coords})
     for key in KEPT:
-        entry = schema.ENTRIES[key]
+        entry = ENTRIES[key]
         cells[key] = tuple(sizes), entry.blank(list(sizes.values())), entry.attrs
     cells["status"].values[...] = "pending"
     about = {"long_name": "hydrogen of the same engine without a battery", "units": "kg"}

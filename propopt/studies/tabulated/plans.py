@@ -5,20 +5,21 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from propopt.case.case import Case
-from propopt.case.mission import FlightPoint
-from propopt.case.settings import Study
-from propopt.methods.fitting.regions import REGIONS, around, members_of, region_of, suggested_optima
-from propopt.methods.fitting.surrogates import box_of, sampling_plan
-from propopt.methods.workspace import Workspace
-from propopt.physics.balances import Array
-from propopt.plant.components.base import Names
-from propopt.plant.components.stand_ins import Table
-from propopt.plant.configurations import plant_of
-from propopt.plant.flight import Flight
-from propopt.plant.quantities import Interface
+from propopt.case import Case, FlightPoint, Study
+from propopt.methods import (
+    REGIONS,
+    Workspace,
+    around,
+    box_of,
+    members_of,
+    region_of,
+    sampling_plan,
+    suggested_optima,
+)
+from propopt.physics import Array
+from propopt.plant import Flight, Interface, Names, Table, plant_of
 from propopt.studies.answer import Answer
-from surrogatekit.common.headings import join_heading
+from surrogatekit.common import join_heading
 
 Blocks = list[tuple[FlightPoint, Array]]
 

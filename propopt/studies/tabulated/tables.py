@@ -9,18 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from propopt.case.settings import FEWEST_SAMPLES_PER_TERM
-from propopt.methods.fitting.regions import Region
-from propopt.methods.fitting.surrogates import box_of, common_box, sampling_plan
-from propopt.methods.refined import Refined
-from propopt.methods.search import Optimum
-from propopt.methods.starts import spans
-from propopt.physics.balances import Array
-from propopt.plant.columns import Columns, named, stacked
-from propopt.plant.components.base import Box, Component
-from propopt.plant.components.stand_ins import Table
-from propopt.plant.flight import Flight
-from propopt.plant.quantities import QUANTITIES
+from propopt.case import FEWEST_SAMPLES_PER_TERM
+from propopt.methods import Optimum, Refined, Region, box_of, common_box, sampling_plan, spans
+from propopt.physics import Array
+from propopt.plant import QUANTITIES, Box, Columns, Component, Flight, Table, named, stacked
 
 # Lengths are in `spans`; a first plan reaches 0.15 of them to each side.
 _REACH = 0.25  # how far beyond a table the search may look

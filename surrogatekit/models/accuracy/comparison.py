@@ -5,8 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import xarray as xr
 
-from surrogatekit.common.columns import Table
-from surrogatekit.common.errors import InputError, advise
+from surrogatekit.common import InputError, Table, advise
 from surrogatekit.models.accuracy.folds import dealt, levels, repeats
 from surrogatekit.models.accuracy.metrics import ratio, rms
 from surrogatekit.models.fitting import fit_training

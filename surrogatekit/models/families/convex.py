@@ -8,7 +8,7 @@ proves it optimal. Whatever it cannot prove goes to Clarabel.
 import numpy as np
 from scipy.linalg import blas, lapack, solve_triangular
 
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 from surrogatekit.models.families.least_squares import Compressed
 from surrogatekit.models.quadratic import pairs
 

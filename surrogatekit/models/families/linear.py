@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 from surrogatekit.models.accuracy.folds import batched, left_out, repeats
 from surrogatekit.models.accuracy.metrics import error_metrics
 from surrogatekit.models.families.least_squares import Compressed

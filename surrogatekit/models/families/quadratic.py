@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 from surrogatekit.models.accuracy.folds import dealt
 from surrogatekit.models.accuracy.metrics import ratio, rms
 from surrogatekit.models.families import linear

@@ -14,9 +14,15 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from surrogatekit.common.errors import InputError, check_choice, quoted
-from surrogatekit.common.limits import MAX_COLUMNS, MAX_TABLE_BYTES, check_limit
-from surrogatekit.common.units import is_unit
+from surrogatekit.common import (
+    MAX_COLUMNS,
+    MAX_TABLE_BYTES,
+    InputError,
+    check_choice,
+    check_limit,
+    is_unit,
+    quoted,
+)
 from surrogatekit.tables.formats.text import Row
 from surrogatekit.tables.numbers import is_ambiguous, is_number
 

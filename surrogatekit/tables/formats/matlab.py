@@ -10,10 +10,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from surrogatekit.common.columns import as_dataset
-from surrogatekit.common.errors import InputError, quoted
-from surrogatekit.common.headings import split_heading
-from surrogatekit.common.limits import MAX_CELLS, check_limit, check_table_size
+from surrogatekit.common import (
+    MAX_CELLS,
+    InputError,
+    as_dataset,
+    check_limit,
+    check_table_size,
+    quoted,
+    split_heading,
+)
 
 Arrays = dict[str, np.ndarray]
 

@@ -8,11 +8,16 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from surrogatekit.common.columns import as_dataset, column_names, take_columns
-from surrogatekit.common.errors import InputError, quoted
-from surrogatekit.common.limits import check_table_size
-from surrogatekit.models.model_file import KIND as MODEL
-from surrogatekit.storage import store
+from surrogatekit import storage
+from surrogatekit.common import (
+    InputError,
+    as_dataset,
+    check_table_size,
+    column_names,
+    quoted,
+    take_columns,
+)
+from surrogatekit.models import KIND as MODEL
 
 # These no longer describe the values, once they are masked and unpacked.
 _APPLIED = {
@@ -23,13 +28,13 @@ _APPLIED = {
 
 def read_netcdf(file: Path, notes: list[str]) -> xr.Dataset:
     """Variables along one dimension are the columns. A grid is unrolled, one point a row."""
-    with store.open_netcdf(file) as opened:
-        is_ours, groups = store.CHECKSUM in opened.ncattrs(), list(opened.groups)
+    with storage.open_netcdf(file) as opened:
+        is_ours, groups = storage.CHECKSUM in opened.ncattrs(), list(opened.groups)
         _check_size(opened, file)
         if not is_ours:
             dataset = _decoded(opened)
     if is_ours:
-        dataset = store.read(file, None)
+        dataset = storage.read(file, None)
     if dataset.attrs.get("file_kind") == MODEL:
         raise InputError(f"{file} holds a model, not a table. Give the table of runs here.")
     # The edges of cells have a dimension of their own, which would double every row.

@@ -12,8 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from surrogatekit.common.errors import InputError, quoted
-from surrogatekit.common.limits import MAX_TABLE_BYTES, check_limit
+from surrogatekit.common import MAX_TABLE_BYTES, InputError, check_limit, quoted
 
 ZIP = b"PK\x03\x04"
 

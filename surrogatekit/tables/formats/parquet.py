@@ -8,10 +8,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from surrogatekit.common.columns import as_dataset
-from surrogatekit.common.errors import InputError, quoted
-from surrogatekit.common.headings import split_heading
-from surrogatekit.common.limits import MAX_NETCDF_BYTES, check_limit, check_table_size
+from surrogatekit.common import (
+    MAX_NETCDF_BYTES,
+    InputError,
+    as_dataset,
+    check_limit,
+    check_table_size,
+    quoted,
+    split_heading,
+)
 
 
 def read_parquet(raw: bytes, file: Path, notes: list[str]) -> xr.Dataset:

@@ -10,10 +10,15 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from surrogatekit.common.columns import as_dataset
-from surrogatekit.common.errors import InputError, quoted
-from surrogatekit.common.headings import split_heading
-from surrogatekit.common.limits import MAX_CELLS, check_limit, check_table_size
+from surrogatekit.common import (
+    MAX_CELLS,
+    InputError,
+    as_dataset,
+    check_limit,
+    check_table_size,
+    quoted,
+    split_heading,
+)
 from surrogatekit.tables.layout.blocks import Column, varying
 from surrogatekit.tables.layout.captions import Value, values_in
 from surrogatekit.tables.numbers import is_missing, is_number, to_floats

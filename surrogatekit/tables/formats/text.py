@@ -10,8 +10,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
-from surrogatekit.common.errors import InputError
-from surrogatekit.common.limits import MAX_LINE_CHARACTERS, MAX_ROWS, check_limit
+from surrogatekit.common import MAX_LINE_CHARACTERS, MAX_ROWS, InputError, check_limit
 from surrogatekit.tables.numbers import is_number
 
 WHITESPACE = " "

@@ -5,8 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from surrogatekit.common.errors import InputError, quoted
-from surrogatekit.common.units import convert
+from surrogatekit.common import InputError, convert, quoted
 from surrogatekit.tables.cells import Cells
 from surrogatekit.tables.layout.body import Break
 from surrogatekit.tables.layout.captions import BLOCK, Value, matching_key, values_in

@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 
-from surrogatekit.common.errors import InputError, quoted
-from surrogatekit.common.headings import Heading
+from surrogatekit.common import Heading, InputError, quoted
 from surrogatekit.tables.formats.text import Row
 from surrogatekit.tables.layout.captions import caption_text, listed_units, matching_key, values_in
 from surrogatekit.tables.layout.header import Header

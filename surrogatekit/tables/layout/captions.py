@@ -4,8 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from surrogatekit.common.headings import split_heading, unbracket
-from surrogatekit.common.units import is_unit
+from surrogatekit.common import is_unit, split_heading, unbracket
 from surrogatekit.tables.formats.text import WHITESPACE, Row
 
 # The name of a value that has none.

@@ -6,10 +6,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain, repeat
 
-from surrogatekit.common.errors import InputError, quoted
-from surrogatekit.common.files import unguard
-from surrogatekit.common.headings import Heading, split_heading, tidy_heading, unbracket
-from surrogatekit.common.units import is_unit
+from surrogatekit.common import (
+    Heading,
+    InputError,
+    is_unit,
+    quoted,
+    split_heading,
+    tidy_heading,
+    unbracket,
+    unguard,
+)
 from surrogatekit.tables.formats.text import SAMPLE_LINES, Row
 from surrogatekit.tables.layout.alignment import cells_under, widened
 from surrogatekit.tables.layout.captions import (

@@ -7,9 +7,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from surrogatekit.common.errors import InputError, quoted
-from surrogatekit.common.headings import join_heading, split_heading, unbracket
-from surrogatekit.common.units import is_unit
+from surrogatekit.common import InputError, is_unit, join_heading, quoted, split_heading, unbracket
 from surrogatekit.tables.formats.text import WHITESPACE, Row
 from surrogatekit.tables.layout.captions import caption_text, values_in
 from surrogatekit.tables.layout.shape import trimmed, uncommented

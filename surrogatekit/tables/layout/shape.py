@@ -6,10 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from surrogatekit.common.files import unguard
-from surrogatekit.common.headings import unbracket
-from surrogatekit.common.limits import check_table_size
-from surrogatekit.common.units import is_unit
+from surrogatekit.common import check_table_size, is_unit, unbracket, unguard
 from surrogatekit.tables.formats.text import SAMPLE_LINES, WHITESPACE, Row, split_line
 from surrogatekit.tables.layout.alignment import Span, cells_under, column_spans, names_above
 from surrogatekit.tables.numbers import FAILURES, is_missing, is_number

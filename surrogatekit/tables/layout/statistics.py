@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from surrogatekit.common.errors import quoted
+from surrogatekit.common import quoted
 from surrogatekit.tables.cells import Cells
 from surrogatekit.tables.numbers import is_number, to_float
 

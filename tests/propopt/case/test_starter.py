@@ -2,7 +2,7 @@ import pytest
 
 from propopt import Case, InputError
 from propopt.case.advice import mission_warnings
-from propopt.case.starter import starter
+from propopt.case.first_case import starter
 from propopt.case.template import case_text
 
 FLIGHT = (

@@ -2,8 +2,7 @@ import cantera as ct
 import fluids
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from propopt.physics import gas
 from propopt.physics.atmosphere import ambient, ram

@@ -15,7 +15,7 @@ from propopt.report.console import print_results
 from propopt.report.page import write_report
 from propopt.results import schema
 from propopt.results.conclusions import concluded
-from propopt.results.summary import summary
+from propopt.results.summaries import summary
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 

@@ -11,7 +11,7 @@ import propopt
 import surrogatekit as sk
 from propopt.case.settings import CONFIGURATIONS
 from propopt.plant.configurations.engine import sized_engine
-from propopt.results.summary import summary
+from propopt.results.summaries import summary
 from propopt.studies.answer import solve_configuration
 
 ARCHIVE = Path(__file__).parents[3] / "datasets"

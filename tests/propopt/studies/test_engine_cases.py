@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import propopt
-from propopt.results.summary import summary
+from propopt.results.summaries import summary
 
 CASES = Path(__file__).with_name("engine_cases")
 # The single fit and its cross-check have tests of their own.

@@ -9,7 +9,7 @@ from propopt import Case, nlp, run
 from propopt.methods.workspace import Workspace
 from propopt.nlp.backends import Unavailable, registry
 from propopt.plant.configurations import plant_of
-from propopt.results.summary import summary
+from propopt.results.summaries import summary
 from propopt.studies.crosscheck import crosscheck
 from propopt.studies.family import Family, fits_for, solve_family
 from tests.propopt.studies.engines import SHORT, black_box, black_boxes, direct_fuel, solved

@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]

@@ -159,7 +159,7 @@ def _rewritten(kernel: Kernel) -> tuple[Kernel, Kernel]:
     t, sides = ca.SX.sym("t", count), ca.SX.sym("side", count)
     inputs, outputs = (x.elements(), p.elements()), [ca.SX(1, 1), ca.SX(function.nnz_out(1), 1)]
     work: dict[int, ca.SX] = {}
-    switches, rows = [], []
+    switches, rows = [], list[ca.SX]()
     for k in range(function.n_instructions()):
         op, sources = function.instruction_id(k), function.instruction_input(k)
         targets = function.instruction_output(k)

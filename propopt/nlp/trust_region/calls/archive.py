@@ -9,11 +9,8 @@ import numpy as np
 
 from propopt.nlp.problem.numeric.kernel import Floats, Indices
 from propopt.nlp.problem.simulators import Simulator
-from surrogatekit.common.errors import InputError, quoted, suggest
-from surrogatekit.common.headings import split_heading
-from surrogatekit.evaluation.calling import describe
-from surrogatekit.evaluation.journal import Journal
-from surrogatekit.evaluation.runs import Batch, Outcome, Runner
+from surrogatekit.common import InputError, quoted, split_heading, suggest
+from surrogatekit.evaluation import Batch, Journal, Outcome, Runner, describe
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -111,7 +108,7 @@ class Archive:
 
     def dataset(self, count: int) -> xr.Dataset:
         """The first runs, as `surrogatekit.evaluate` would give them."""
-        from surrogatekit.common.columns import FAILURE, as_dataset
+        from surrogatekit.common import FAILURE, as_dataset
 
         columns = self.batch(self._inputs[:count])
         columns |= {n: v[:count].copy() for n, v in self._outputs.items() if n not in columns}

@@ -18,12 +18,8 @@ from propopt.nlp.problem.numeric.kernel import Floats, Indices
 from propopt.nlp.problem.problem import Problem
 from propopt.nlp.problem.simulators import Simulator
 from propopt.nlp.trust_region.calls.archive import Archive
-from surrogatekit.common.errors import advise
-from surrogatekit.common.files import PathLike
-from surrogatekit.evaluation.calling import batches, describe
-from surrogatekit.evaluation.dispatching import outcomes
-from surrogatekit.evaluation.journal import open_journal
-from surrogatekit.evaluation.runs import Outcome
+from surrogatekit.common import PathLike, advise
+from surrogatekit.evaluation import Outcome, batches, describe, open_journal, outcomes
 
 _SAME = 1e-9  # Two runs that differ by less are one deterministic answer.
 _STREAK = 12  # Two bisections of an edge can fail this often.

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from propopt.nlp.problem.numeric.kernel import Floats, Mask
-from surrogatekit.models.quadratic import pairs, terms
+from surrogatekit.models import pairs, terms
 
 _LONGEST_REACH = 4.0  # Beyond it, a direction without runs would be taken for straight.
 _REACH_SPREAD = 1.2  # Of its logarithm, around one scale, before any run is seen.

@@ -15,7 +15,7 @@ from propopt.nlp.trust_region.local import noise
 from propopt.nlp.trust_region.local.models import LocalModel, fit
 from propopt.nlp.trust_region.local.walls import Wall, walls_between
 from propopt.nlp.trust_region.settings import Settings
-from surrogatekit.models.quadratic import term_count
+from surrogatekit.models import term_count
 
 _LATEST_RUNS = 1500  # Searched for neighbours each round, so that long missions cost in proportion.
 _LETDOWNS, _FORGOTTEN = 2, 0.3  # How many of them a model has to meet, and within how many scales.

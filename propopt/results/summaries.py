@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from propopt.case.settings import CONFIGURATIONS
-from propopt.plant.quantities import QUANTITIES
+from propopt.case import CONFIGURATIONS
+from propopt.plant import QUANTITIES
 from propopt.results import schema
 from propopt.results.variables import conclusions, design
-from surrogatekit.common.headings import join_heading
+from surrogatekit.common import join_heading
 
 
 def summary(results: xr.Dataset) -> dict[str, Any]:

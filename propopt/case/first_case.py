@@ -10,7 +10,7 @@ from propopt.case.flights.spellings import QUANTITIES
 from propopt.case.flights.steady import SteadyFlight
 from propopt.case.mission import DEFAULT_MISSION
 from propopt.case.template import case_file, mission_entry
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 # The power of the engine's size that each field goes with, in an aircraft that is alike but larger.
 _SCALING = {

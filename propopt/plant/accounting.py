@@ -5,12 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from propopt.case.case import Case
-from propopt.physics.atmosphere import ambient
-from propopt.physics.balances import Array
-from propopt.physics.cold_hydrogen import warming_heat
-from propopt.physics.gas import AIR, COMBUSTION, HEATING_VALUE, HYDROGEN
-from propopt.physics.turbine import CONDITIONS
+from propopt.case import Case
+from propopt.physics import (
+    AIR,
+    COMBUSTION,
+    CONDITIONS,
+    HEATING_VALUE,
+    HYDROGEN,
+    Array,
+    ambient,
+    warming_heat,
+)
 from propopt.plant.columns import Columns
 from propopt.plant.configurations import plant_of
 from propopt.plant.configurations.hybrid import Hybrid

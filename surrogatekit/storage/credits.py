@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from surrogatekit.common.errors import InputError
+from surrogatekit.common import InputError
 
 # By option of the command line.
 ACDD_NAMES = {

@@ -3,6 +3,9 @@ set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=${PROPOPT_VENV:-$root/.venv}
 python=$venv/bin/python
+# Compiling every dependency takes longer than installing it, so each module is compiled at its
+# first use. Unless that is kept, every process pays for it again.
+unset PYTHONDONTWRITEBYTECODE
 
 # Install the project with these extras, unless that was done for this pyproject.toml already.
 install_project() {
@@ -17,7 +20,6 @@ install_project() {
     fi
     echo "Installing into $venv; this happens once." >&2
     [ -x "$python" ] || python3 -m venv "$venv"
-    # Compiling every dependency takes longer than installing it, and little of that code is used.
     "$python" -m pip install --quiet --no-compile --editable "$root${1:+[$1]}" >&2
     echo "$wanted" > "$stamp"
 }

@@ -1,6 +1,7 @@
 import os
 import re
 import shlex
+import sys
 from pathlib import Path
 
 import pytest
@@ -62,6 +63,7 @@ def follow(tmp_path, monkeypatch, capsys):
         for file, language, code in BLOCK.findall((DOCS / page).read_text(encoding="utf-8")):
             if file:
                 Path(file).write_text(code)
+                sys.modules.pop(Path(file).stem, None)  # another page may use the name
             elif language == "python":
                 exec(code, names)
             elif language == "text":

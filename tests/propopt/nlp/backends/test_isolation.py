@@ -128,7 +128,8 @@ def test_a_script_needs_no_main_guard_and_hears_nothing(way, tmp_path):
     script.write_text(
         "import sys\n"
         "from propopt import nlp\n"
-        f"nlp.backends.isolation.FORK = {isolation.FORK}\n"
+        "from propopt.nlp.backends import isolation\n"
+        f"isolation.FORK = {isolation.FORK}\n"
         "print('once', [m for m in ('gekko', 'scipy.optimize', 'xarray') if m in sys.modules])\n"
         "problem = nlp.Problem()\n"
         "problem.minimize(problem.variable('x', 1, 2))\n"

@@ -1,16 +1,26 @@
+import gc
 import os
+import pickle
 import re
 import shlex
 import sys
+from copy import copy
+from functools import lru_cache
 from pathlib import Path
 
 import pytest
 
 import propopt
+from propopt.report import figures
+from surrogatekit.common import atomic_path
 
 DOCS = Path(__file__).parents[1] / "docs"
 BLOCK = re.compile(r"(?:Save\s+this\s+as\s+`(\S+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
 HOSTILE_NAMES = ("<b>x</b>", "=1+1", "$a_b$")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # The collector would search all that the tests import, again and again.
 
 
 @pytest.fixture(scope="session")
@@ -21,22 +31,49 @@ def reference_data():
 
 
 @pytest.fixture(scope="session")
-def default_results():
-    return propopt.run()
+def shared_run(request, tmp_path_factory):
+    """`propopt.run`, taking the results of another pytest worker that has already made them."""
+
+    def run(name, case=None):
+        if not hasattr(request.config, "workerinput"):
+            return propopt.run(case)
+        file = tmp_path_factory.getbasetemp().parent / f"{name}.pickle"
+        if not file.exists():
+            with atomic_path(file) as temporary:
+                temporary.write_bytes(pickle.dumps(propopt.run(case)))
+        return pickle.loads(file.read_bytes())
+
+    return run
 
 
 @pytest.fixture(scope="session")
-def hostile_results():
+def default_results(shared_run):
+    return shared_run("default")
+
+
+@pytest.fixture(scope="session")
+def hostile_results(shared_run):
     points = [propopt.Case().mission[k] for k in (1, 3, 5)]
     mission = [dict(p) | {"name": name} for p, name in zip(points, HOSTILE_NAMES, strict=True)]
     study = {"configurations": ["bypass", "battery-bypass"], "solvers": ["casadi-ipopt"]}
-    return propopt.run(propopt.Case(mission=mission, study=study))
+    return shared_run("hostile", propopt.Case(mission=mission, study=study))
+
+
+@pytest.fixture
+def one_figure(monkeypatch):
+    """Spares a test that is not about them most of the report's figures."""
+    monkeypatch.setattr(figures, "RESULT_FIGURES", ("fuel",))
 
 
 @pytest.fixture(scope="session")
 def assert_cf(tmp_path_factory):
     from compliance_checker import runner
+    from compliance_checker.cf import util
 
+    # The checker searches every variable again for each variable, which takes half a minute.
+    for name in ("get_auxiliary_coordinate_variables", "get_axis_variables", "get_time_variables"):
+        search = lru_cache(maxsize=1)(getattr(util, name))
+        setattr(util, name, lambda file, search=search: copy(search(file)))
     runner.CheckSuite().load_all_available_checkers()
 
     def check(path):

@@ -73,7 +73,7 @@ def test_a_run_writes_every_output_and_keeps_names_as_text(earlier):
     assert "<b>x</b>" not in Path("results/report.html").read_text(encoding="utf-8")
 
 
-def test_a_repeat_reuses_what_has_not_changed(earlier):
+def test_a_repeat_reuses_what_has_not_changed(earlier, one_figure):
     assert cli(f"run {QUICK}").count("(unchanged)") == 3
     assert contents("results") == earlier
     again = cli(f"run {QUICK} --method surrogate")
@@ -92,7 +92,7 @@ def test_a_repeat_reuses_what_has_not_changed(earlier):
     assert Path("results/figures/mine.txt").exists()
 
 
-def test_a_run_without_an_answer_leaves_earlier_results_whole(earlier):
+def test_a_run_without_an_answer_leaves_earlier_results_whole(earlier, one_figure):
     Path("m.csv").write_text(TWO_POINTS.replace("560", "5000"))
     assert "kW is asked" in " ".join(cli(f"run {QUICK}", code=1).split())
     assert fuel("results/failed", "battery-bypass") is None
@@ -175,7 +175,7 @@ def test_init_overwrites_nothing():
     assert "exists already" in cli("init", code=2)
 
 
-def test_the_guide_to_your_own_engine(follow):
+def test_the_guide_to_your_own_engine(follow, one_figure):
     def shell(program, *arguments):
         if program == "python":
             subprocess.run([sys.executable, *arguments], check=True)
@@ -191,7 +191,7 @@ def test_the_guide_to_your_own_engine(follow):
     ]
 
 
-def test_twelve_european_points_on_imperial_turbine_tables():
+def test_twelve_european_points_on_imperial_turbine_tables(one_figure):
     feet = [0, 0, 1500, 8000, 16000, 23000, 23000, 25000, 23000, 10000, 5000, 1500]
     mach = [0.05, 0.17, 0.22, 0.28, 0.31, 0.33, 0.4, 0.42, 0.46, 0.38, 0.26, 0.2]
     power = [300, 1350, 1300, 1000, 760, 590, 560, 510, 295, 300, 520, 380]

@@ -17,6 +17,18 @@ from propopt.report import figures
 STORED = Path(__file__).parent / "stored_v1"
 
 
+def reported(name, folder):
+    """The page made from a stored file, after checking that all of the file loads."""
+    loaded = sk.load(STORED / name)
+    with netCDF4.Dataset(STORED / name) as file:
+        assert len(loaded.variables) == len(file.variables)
+        for key in (key for key, one in file.variables.items() if one.dtype == float):
+            np.testing.assert_array_equal(loaded[key], np.ma.filled(file[key][...], np.nan))
+    line = ["report", str(STORED / name), "--out", str(folder / name), "--workers", "1"]
+    assert CliRunner().invoke(app, line).exit_code == 0
+    return (folder / name / "report.html").read_text(encoding="utf-8")
+
+
 def test_results_and_sweep_open_whole_and_give_a_report(tmp_path):
     results, grid = sk.load(STORED / "results.nc"), sk.load(STORED / "sweep.nc")
     one = results.sel(configuration="battery-bypass", point="Höhe =1+1")
@@ -38,20 +50,20 @@ def test_the_releases_own_study_and_sweep_are_reported_with_todays_conclusions(
 ):
     """Release a1e1436 wrote these: its default run, and a sweep with two infeasible cells."""
     monkeypatch.setattr(figures, "RESULT_FIGURES", ("fuel", "energy", "strain"))
-    pages = {}
-    for name in ("default_results.nc", "power_sweep.nc"):
-        loaded = sk.load(STORED / name)
-        with netCDF4.Dataset(STORED / name) as file:
-            assert len(loaded.variables) == len(file.variables)
-            for key in (key for key, one in file.variables.items() if one.dtype == float):
-                np.testing.assert_array_equal(loaded[key], np.ma.filled(file[key][...], np.nan))
-        line = ["report", str(STORED / name), "--out", str(tmp_path / name), "--workers", "1"]
-        assert CliRunner().invoke(app, line).exit_code == 0
-        pages[name] = (tmp_path / name / "report.html").read_text(encoding="utf-8")
+    pages = {name: reported(name, tmp_path) for name in ("default_results.nc", "power_sweep.nc")}
     for said in ("bypass needs 90.21 kg", "beyond the cell measurements", 'id="figure-energy"'):
         assert said in pages["default_results.nc"]
     for said in ("bypass saves 26.7 to 27.8 % against turbine-only", "5000 kW is asked"):
         assert said in pages["power_sweep.nc"]
+
+
+def test_a_sized_study_and_a_hypercube_open_whole(tmp_path, one_figure):
+    """With masses, a history and designs, which the first release's results lack."""
+    for name, said in (("sized_results.nc", "payload"), ("hypercube.nc", "largest effect")):
+        assert said in reported(name, tmp_path)
+    sized = sk.load(STORED / "sized_results.nc").sel(configuration="bypass")
+    assert float(sized.fuel_flow @ sized.duration) == pytest.approx(float(sized.fuel))
+    assert sk.load(STORED / "hypercube.nc").fuel.notnull().sum() == 12
 
 
 def test_todays_files_can_follow_an_earlier_releases_and_pass_the_cf_check(

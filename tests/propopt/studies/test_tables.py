@@ -55,7 +55,9 @@ def test_the_loop_ends_at_the_optimum_within_six_rounds(tmp_path, interface, sim
     assert answer.values["fuel"] == pytest.approx(truth, rel=2e-4)
 
 
-def test_a_run_without_an_answer_renews_next_points_and_spares_the_last_answer(tmp_path):
+def test_a_run_without_an_answer_renews_next_points_and_spares_the_last_answer(
+    tmp_path, one_figure
+):
     out, stale = tmp_path / "out", "of an earlier round"
     study = STUDY | {"samples_per_term": 0}
     earlier = run(Case(mission=SHORT[:1], study=study), out=out)

@@ -78,7 +78,9 @@ def test_todays_files_can_follow_an_earlier_releases_and_pass_the_cf_check(
     )
     assert 'id="figure-sweep"' in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert propopt.run(case, out=tmp_path).fuel.item() == pytest.approx(stored.fuel.item(), 1e-3)
-    kinds = {sk.load(path).attrs.get("file_kind", "model"): path for path in tmp_path.rglob("*.nc")}
+    kept = {path.read_bytes() for path in STORED.rglob("*.nc")}
+    written = [path for path in tmp_path.rglob("*.nc") if path.read_bytes() not in kept]
+    kinds = {sk.load(path).attrs.get("file_kind", "model"): path for path in written}
     assert kinds.keys() == {"results", "sweep", "dataset", "model"}
     for path in kinds.values():
         assert_cf(path)

@@ -225,7 +225,9 @@ class Descent:
                     self._filter.append(view.iterate)
                 self.iterate = trial
         radius = acceptance.next_radius(step, trial, accepted, self._radius)
-        if not isinstance(trial, Failed):
+        if isinstance(trial, Failed):
+            proof.find_crossed_edges(step, trial, self.prober)
+        else:
             acceptance.note_letdowns(step, trial, accepted, radius < self._radius)
         poor = (radius < np.minimum(self._radius, view.settings.doubtful_radius)) & (
             step.lengths > 0

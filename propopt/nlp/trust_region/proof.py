@@ -11,7 +11,7 @@ from propopt.nlp.problem.numeric.kernel import Floats, Mask
 from propopt.nlp.trust_region.local.models import features
 from propopt.nlp.trust_region.local.view import View
 from propopt.nlp.trust_region.local.walls import Wall
-from propopt.nlp.trust_region.probing import Prober
+from propopt.nlp.trust_region.probing import Failed, Prober
 from propopt.nlp.trust_region.stepping import Step, Stepper
 
 _NEAREST_RUN = 2e-3  # Its slope is good enough for the accuracy, and survives eight digits.
@@ -132,9 +132,21 @@ def narrow_walls(step: Step, prober: Prober) -> bool:
             done.add(archive)
             foot = wall.foot(step.modelled[0][k])
             # The failure may have had another cause, which a run just behind it shows at once.
-            if not _runs_at(prober, step.view, k, foot + 1.02 * gap * wall.normal):
+            if _runs_at(prober, step.view, k, foot + 1.02 * gap * wall.normal):
+                continue
+            if _runs_at(prober, step.view, k, foot):
                 _bisect(prober, step.view, k, foot, gap * wall.normal)
+            else:
+                _retreat(prober, step.view, k, foot, max(gap, EDGE_WIDTH) * wall.normal)
     return _count(step.view) > before
+
+
+def find_crossed_edges(step: Step, trial: Failed, prober: Prober) -> None:
+    """A step along a wall has failed, so the wall is askew. The edge there sets it straight."""
+    for k, wall, _ in binding_walls(step):
+        if k in trial.runs and step.lengths[k] > EDGE_WIDTH:
+            stride = step.lengths[k] / 2**_HALVINGS * wall.normal
+            _retreat(prober, step.view, k, step.modelled[0][k], stride)
 
 
 def tilt_walls(step: Step, prober: Prober) -> bool:
@@ -155,6 +167,14 @@ def tilt_walls(step: Step, prober: Prober) -> bool:
                 if not _runs_at(prober, view, k, base + reach):
                     _bisect(prober, view, k, base + behind, reach - behind, 2 * _HALVINGS)
     return through
+
+
+def _retreat(prober: Prober, view: View, k: int, failed: Floats, way: Floats) -> None:
+    """Back from a failure in growing strides, until a run is good, and then to the edge."""
+    while np.linalg.norm(way := 4 * way) < 2:
+        if _runs_at(prober, view, k, failed - way):
+            _bisect(prober, view, k, failed - way, way)
+            return
 
 
 def _bisect(

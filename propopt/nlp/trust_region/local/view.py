@@ -21,7 +21,7 @@ _LATEST_RUNS = 1500  # Searched for neighbours each round, so that long missions
 _LETDOWNS, _FORGOTTEN = 2, 0.3  # How many of them a model has to meet, and within how many scales.
 _HIDDEN = 2e-3
 _MOST_GROWTH = 100
-_MOST_OWN, _MOST_SHARED, _MOST_FAILURES = 250, 60, 40
+_MOST_OWN, _MOST_SHARED, _MOST_FAILURES = 250, 60, 120
 
 
 @dataclass(frozen=True, eq=False)

@@ -58,6 +58,16 @@ def test_it_follows_an_edge_to_the_best_point(where, least, within):
     assert result.objective == pytest.approx(least, rel=within)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_an_edge_of_any_slope_is_followed_from_any_start(seed):
+    random = np.random.default_rng(seed)
+    a, b = random.uniform(0.3, 1, 2)
+    level = 0.65 * (a + b)
+    result = solved(failing(lambda x, y, z: a * x + b * y > level), random.uniform(-0.3, 0.3, 3))
+    least = 1 + (a + b - level) ** 2 / (a * a + b * b / 2)
+    assert result.objective == pytest.approx(least, rel=2e-4) and result.calls < 250
+
+
 @pytest.mark.parametrize("salt", range(3))
 def test_scattered_failures_are_no_edge(salt):
     result = solved(failing(lambda *x: zlib.crc32(np.array([*x, salt]).tobytes()) % 6 == 0))

@@ -21,7 +21,7 @@ _LATEST_RUNS = 1500  # Searched for neighbours each round, so that long missions
 _LETDOWNS, _FORGOTTEN = 2, 0.3  # How many of them a model has to meet, and within how many scales.
 _HIDDEN = 2e-3
 _MOST_GROWTH = 100
-_MOST_OWN, _MOST_SHARED, _MOST_FAILURES = 250, 60, 120
+_MOST_OWN, _MOST_SHARED, _AT_WALLS = 250, 60, 120
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +164,7 @@ def survey(layout: Layout, settings: Settings, iterate: Iterate, earlier: View |
     frame, models, walls = frame_of(layout, iterate, earlier), [], []
     for use, run in zip(layout.uses, iterate.runs.tolist(), strict=True):
         scale = frame.scale[use.inputs][use.moving]
-        good, failed = neighbours(use, run, scale)
+        good, nearest = neighbours(use, run, scale)
         inputs, outputs = use.inputs_of(good), use.outputs_of(good)
         model = fit(inputs, outputs, use.moving, scale, noise.deviations(use, outputs[0]))
         if use.letdowns:
@@ -174,7 +174,11 @@ def survey(layout: Layout, settings: Settings, iterate: Iterate, earlier: View |
             if latest.size:
                 model = model.through(use.inputs_of(latest), use.outputs_of(latest))
         models.append(model)
-        walls.append(walls_between(model, inputs, outputs, use.inputs_of(failed)))
+        # Runs that the model has no use for still show where there is no wall.
+        ran = use.archive.good[nearest]
+        passed = np.append(good, nearest[ran & ~np.isin(nearest, good)]) if not ran.all() else good
+        failed = use.inputs_of(nearest[~ran])
+        walls.append(walls_between(model, use.inputs_of(passed), use.outputs_of(passed), failed))
     y = np.concatenate([model.outputs for model in models])
     f, g = layout.values(iterate.x, y)
     if np.isfinite(np.append(f, g)).all():
@@ -184,7 +188,7 @@ def survey(layout: Layout, settings: Settings, iterate: Iterate, earlier: View |
 
 
 def neighbours(use: Use, run: int, scale: Floats) -> tuple[Indices, Indices]:
-    """The good runs, from `run` outward, and the failed ones.
+    """The runs for a model, from `run` outward, and the nearest for its walls, good or failed.
 
     The use's own runs are chosen apart, or a crowd of others' at one point would displace them.
     """
@@ -205,7 +209,9 @@ def neighbours(use: Use, run: int, scale: Floats) -> tuple[Indices, Indices]:
         good & ~own, min(wanted, _MOST_SHARED)
     )
     use.borrowed[:] = [run, *ranked[chosen & ~own].tolist()]
-    return np.append(run, ranked[chosen]), ranked[~good][:_MOST_FAILURES]
+    return np.append(run, ranked[chosen]), ranked[
+        _first(~good, _AT_WALLS) | _first(good, _AT_WALLS)
+    ]
 
 
 def _first(marked: np.ndarray, count: int) -> np.ndarray:

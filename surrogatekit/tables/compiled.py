@@ -4,9 +4,9 @@ Our own reader takes the first lines. Wherever the rest may hold anything that i
 specially, or pandas disagrees with it on those lines, it gets the whole file instead.
 """
 
+import io
 import re
 import warnings
-from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 from typing import IO, Any
@@ -24,7 +24,7 @@ from surrogatekit.tables.numbers import is_number
 from surrogatekit.tables.options import Options
 from surrogatekit.tables.rows import Reading, read_rows
 
-_HEAD_BYTES = 1 << 20
+_HEAD_BYTES, _PIECE_BYTES = 1 << 20, 1 << 18
 # The lines that are taken first, and those taken if the former were mostly preamble.
 _HEAD_LINES = (60, 600)
 _LEAST_HEAD_ROWS = 30
@@ -39,33 +39,21 @@ _ODD_START = re.compile("\0[\\s'#%!/\ufeff\u200b]")
 
 
 class _Tally:
-    """A stream that takes note of what passes through it, while that is in the cache."""
+    """What the rest of a stream holds, noted piece by piece while that is in the cache."""
 
-    def __init__(self, stream: IO[bytes], encoding: str, *, has_text: bool) -> None:
-        self._stream, self._encoding = stream, encoding
-        self._newlines = self._last_newlines = 0
+    def __init__(self, stream: IO[bytes], *, has_text: bool) -> None:
         self.has_nul = self.has_point = False
         self.has_odd = not has_text  # Numbers need no search.
-
-    @property
-    def lines(self) -> int:
-        """Without the empty ones at the end."""
-        return self._newlines - self._last_newlines + 1
-
-    def read(self, size: int = -1) -> bytes:
-        piece = self._stream.read(size)
-        self._newlines += int(np.count_nonzero(np.frombuffer(piece, np.uint8) == ord("\n")))
-        end = piece[-1000:]
-        blank = end[len(end.rstrip()) :]
-        self._last_newlines = blank.count(b"\n") + (self._last_newlines if blank == piece else 0)
-        self.has_nul = self.has_nul or 0 in piece
-        self.has_point = self.has_point or b"." in piece
-        self.has_odd = self.has_odd or not piece.isascii() or any(odd in piece for odd in _ODD)
-        return piece.decode("cp1252").encode() if self._encoding == "cp1252" else piece
-
-    def __iter__(self) -> Iterator[bytes]:
-        """By this pandas knows a file."""
-        return iter(self._stream)
+        newlines = last_newlines = 0
+        while piece := stream.read(_PIECE_BYTES):
+            newlines += int(np.count_nonzero(np.frombuffer(piece, np.uint8) == ord("\n")))
+            end = piece[-1000:]
+            blank = end[len(end.rstrip()) :]
+            last_newlines = blank.count(b"\n") + (last_newlines if blank == piece else 0)
+            self.has_nul = self.has_nul or 0 in piece
+            self.has_point = self.has_point or b"." in piece
+            self.has_odd = self.has_odd or not piece.isascii() or any(o in piece for o in _ODD)
+        self.lines = newlines - last_newlines + 1  # Without the empty ones at the end.
 
 
 def read_clean(
@@ -86,8 +74,20 @@ def read_clean(
     known, encoding, delimiter = found
     start = ends[known.lines[0] - 1]
     stream.seek(start)
-    tally = _Tally(stream, encoding, has_text="O" in [c.dtype.kind for c in known.table.values()])
-    frame = _parsed(tally, delimiter, known, is_padded=b" " in raw[start : ends[count]])
+    tally = _Tally(stream, has_text="O" in [c.dtype.kind for c in known.table.values()])
+    stream.seek(start)
+    most = min(MAX_ROWS, MAX_CELLS // len(known.names))
+    # pandas parses on every core, but only a file that it opens itself and reads to the end.
+    by_name = isinstance(stream, io.BufferedReader)
+    frame = _parsed(
+        file.absolute() if by_name else stream,
+        delimiter,
+        known,
+        skiprows=int(known.lines[0]) - 1 if by_name else 0,
+        nrows=most + 1 if tally.lines > most else None,
+        encoding="cp1252" if encoding == "cp1252" else "utf-8",
+        skipinitialspace=b" " in raw[start : ends[count]],
+    )
     if frame is None:
         return None
     check_table_size(str(file), *frame.shape)
@@ -132,7 +132,7 @@ def _read_head(
 
 
 def _parsed(
-    tally: _Tally, delimiter: str, known: Reading, *, is_padded: bool
+    source: Path | IO[bytes], delimiter: str, known: Reading, **options: Any
 ) -> pd.DataFrame | None:
     kinds = [_kind(known.table[n].values) if n in known.table else "float" for n in known.names]
     is_spaced = delimiter == plain.WHITESPACE
@@ -141,7 +141,8 @@ def _parsed(
     try:
         with warnings.catch_warnings(action="ignore"):
             frame = pd.read_csv(
-                tally,
+                source,
+                compression=None,
                 sep=r"\s+" if is_spaced else delimiter,
                 engine="c",
                 header=None,
@@ -150,8 +151,7 @@ def _parsed(
                 decimal=known.mark or ".",
                 keep_default_na=False,
                 na_values={i: missing if kind == "float" else [] for i, kind in enumerate(kinds)},
-                skipinitialspace=is_padded,
-                nrows=min(MAX_ROWS, MAX_CELLS // len(kinds)) + 1,
+                **options,
                 **_EXACT,
             )
     except (ValueError, TypeError):
@@ -215,7 +215,7 @@ def _may_have_short_rows(frame: pd.DataFrame, stream: IO[bytes], delimiter: str)
     last = frame.iloc[:, -1]
     if not (last.isna() if last.dtype.kind == "f" else last == "").any():
         return False
-    pieces = iter(lambda: stream.read(_HEAD_BYTES), b"")
+    pieces = iter(lambda: stream.read(_PIECE_BYTES), b"")
     found = sum(piece.count(delimiter.encode()) for piece in pieces)
     texts = (column for _, column in frame.items() if column.dtype.kind != "f")
     found -= sum("".join(column.tolist()).count(delimiter) for column in texts)

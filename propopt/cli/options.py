@@ -56,6 +56,7 @@ Fresh = Annotated[bool, Option("--fresh", help="Reuse nothing from the last run 
 
 _RESULTS, _HERE = Path("results"), Path()
 _OF_A_WORKER = "propopt.studies.family", "propopt.studies.crosscheck"
+_FOR_FIGURES = ("propopt.report.figures.render",)
 
 
 @app.command()
@@ -228,7 +229,8 @@ def _run(command: str, options: dict[str, Any], module: str = "commands") -> Non
             if command == "run":  # the workers import their share while this process does
                 from surrogatekit.common import open_executor
 
-                pool = open_executor(options.pop("workers"), preload=_OF_A_WORKER)
+                workers = options.pop("workers")
+                pool = open_executor(workers, preload=_OF_A_WORKER, when_idle=_FOR_FIGURES)
                 options["executor"] = stack.enter_context(pool)
             from propopt.cli.common import dispatch
 

@@ -57,6 +57,12 @@ def test_preloading_imports_before_the_first_call_and_hides_its_failure():
         assert pool.submit(lambda: "colorsys" in sys.modules).result()
 
 
+def test_a_worker_imports_more_only_once_it_is_idle():
+    with open_executor(2, when_idle=["sched"]) as pool:
+        found = [pool.submit(lambda: "sched" in sys.modules).result() for _ in range(3)]
+    assert not found[0] and any(found)
+
+
 @pytest.fixture
 def batch_file(tmp_path, monkeypatch):
     """A Program named as Windows' batch files are, and the command lines that it is given."""

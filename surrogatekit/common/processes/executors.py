@@ -21,12 +21,17 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 
 @contextmanager
 def open_executor(
-    workers: int | None = None, scheduler: str | None = None, *, preload: Sequence[str] = ()
+    workers: int | None = None,
+    scheduler: str | None = None,
+    *,
+    preload: Sequence[str] = (),
+    when_idle: Sequence[str] = (),
 ) -> Iterator[Executor]:
     """Yield an executor: Dask's for an address, else `workers` processes (None: one a core).
 
     One worker means this process. A process that crashes fails only its own future.
     With `preload`, the first few processes start at once and import those modules meanwhile.
+    A process imports those of `when_idle` once it has ended a call and no other is waiting.
     """
     if scheduler is not None:
         with _cluster(scheduler) as executor:
@@ -36,7 +41,7 @@ def open_executor(
     if count == 1:
         yield InlineExecutor()
         return
-    pool = _ProcessExecutor(count)
+    pool = _ProcessExecutor(count, when_idle)
     try:
         if preload:
             pool.start_early(min(count, _STARTED_EARLY), preload)
@@ -68,8 +73,9 @@ class InlineExecutor(Executor):
 class _ProcessExecutor(ThreadPoolExecutor):
     """Each thread hands its calls to a child process of its own."""
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, when_idle: Sequence[str]) -> None:
         super().__init__(count)
+        self._when_idle = when_idle
         self._children: dict[int, Worker] = {}
         self._unclaimed: list[Worker] = []
         self._children_lock = threading.Lock()
@@ -98,7 +104,10 @@ class _ProcessExecutor(ThreadPoolExecutor):
             if child is None or not child.alive:
                 child = self._unclaimed.pop() if self._unclaimed else Worker(ONE_THREAD)
                 self._children[threading.get_ident()] = child
-        return child.call(call)
+        result = child.call(call)
+        if self._when_idle and self._work_queue.empty():
+            child.preload(self._when_idle)
+        return result
 
 
 def _core_count() -> int:

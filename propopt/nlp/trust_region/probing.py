@@ -46,7 +46,7 @@ class Prober:
             again = {}
             for place, (k, inputs) in enumerate(wanted):
                 use, archive = self.layout.uses[k], self.layout.uses[k].archive
-                if archive.good[found[place]] or archive.retries >= 3 + 4 * archive.cures:
+                if archive.good[found[place]] or not archive.is_worth_retrying:
                     continue
                 for run in islice((run for run in reversed(use.own) if archive.good[run]), 1):
                     archive.retries += 1

@@ -15,6 +15,8 @@ from surrogatekit.evaluation import Batch, Journal, Outcome, Runner, describe
 if TYPE_CHECKING:
     import xarray as xr
 
+_RUNS_A_RETRY = 10
+
 
 class Measurement(NamedTuple):
     """The deviations of the noise at these outputs, found when the archive had `runs`."""
@@ -50,6 +52,16 @@ class Archive:
         # False for a run a hair's breadth from another, which would only mislead a model.
         self.telling = np.ones(16, dtype=bool)
         self._outputs: dict[str, Floats] = {}
+
+    @property
+    def is_worth_retrying(self) -> bool:
+        """Always, once that has helped twice. Until then it may take a small share of the runs."""
+        return self.cures > 1 or self.retries < 3 + 4 * self.cures + len(self) // _RUNS_A_RETRY
+
+    @property
+    def fails_at_random(self) -> bool:
+        """Whether most retries have run. Those behind an edge never do, and soon outnumber them."""
+        return 2 * self.cures > self.retries
 
     def __len__(self) -> int:
         return len(self.failures)

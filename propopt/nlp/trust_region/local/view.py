@@ -174,17 +174,23 @@ def survey(layout: Layout, settings: Settings, iterate: Iterate, earlier: View |
             if latest.size:
                 model = model.through(use.inputs_of(latest), use.outputs_of(latest))
         models.append(model)
-        # Runs that the model has no use for still show where there is no wall.
-        ran = use.archive.good[nearest]
-        passed = np.append(good, nearest[ran & ~np.isin(nearest, good)]) if not ran.all() else good
-        failed = use.inputs_of(nearest[~ran])
-        walls.append(walls_between(model, use.inputs_of(passed), use.outputs_of(passed), failed))
+        walls.append(_walls(use, model, good, nearest))
     y = np.concatenate([model.outputs for model in models])
     f, g = layout.values(iterate.x, y)
     if np.isfinite(np.append(f, g)).all():
         iterate = replace(iterate, y=y, f=f, g=g)
     first = earlier and (earlier.first or earlier)
     return View(layout, settings, iterate, frame, models, walls, first)
+
+
+def _walls(use: Use, model: LocalModel, good: Indices, nearest: Indices) -> tuple[Wall, ...]:
+    ran = use.archive.good[nearest]
+    if ran.all() or use.archive.fails_at_random:
+        return ()
+    # Runs that the model has no use for still show where there is no wall.
+    good = np.append(good, nearest[ran & ~np.isin(nearest, good)])
+    failed = use.inputs_of(nearest[~ran])
+    return walls_between(model, use.inputs_of(good), use.outputs_of(good), failed)
 
 
 def neighbours(use: Use, run: int, scale: Floats) -> tuple[Indices, Indices]:

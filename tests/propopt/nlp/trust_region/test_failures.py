@@ -75,6 +75,16 @@ def test_scattered_failures_are_no_edge(salt):
     assert result.objective == pytest.approx(1, rel=1e-4)
 
 
+@pytest.mark.parametrize("salt", range(3))
+def test_an_edge_is_found_among_scattered_failures(salt):
+    def where(x, y, z):
+        return x > 0.6 or zlib.crc32(np.array([x, y, z, salt]).tobytes()) % 6 == 0
+
+    result = solved(failing(where))
+    assert result.status == "feasible" and '"bowl" fails' in result.message
+    assert result.objective == pytest.approx(1.16, rel=1e-3)
+
+
 def test_a_limit_on_an_output_is_followed_and_named():
     def burner(x, y):
         if (heat := x + 0.3 * x**2 + y) > 1.1:

@@ -82,7 +82,8 @@ def _reading(path: Path, names: Mapping[str, str], table: xr.Dataset) -> Reading
     phase = _phases(table, chosen.get("name"))
     clock = timing(values, chosen, phase)
     if clock.stamps is not None:
-        phase = pd.Series(phase).where(phase != "").ffill().fillna("").to_numpy(dtype=object)
+        # A row without a name is in the phase that was last named.
+        phase = phase[np.maximum.accumulate(np.where(phase != "", np.arange(phase.size), 0))]
     flown = clock.duration != 0
     if not flown.any():
         raise InputError("no row lasts any time. Give durations above zero.")

@@ -160,7 +160,7 @@ class Slsqp(_Scipy):
         return least_squares(excess, z, slopes, (model.lower, model.upper), max_nfev=40).x
 
     def _multipliers(self, model: Model, outcome: Any) -> Floats | None:
-        return outcome.get("multipliers")  # From SciPy 1.16; it was given -g, so the signs agree.
+        return outcome.get("multipliers")  # It was given -g, so the signs agree.
 
 
 class TrustConstr(_Scipy):

@@ -164,7 +164,7 @@ def survey(layout: Layout, settings: Settings, iterate: Iterate, earlier: View |
     frame, models, walls = frame_of(layout, iterate, earlier), [], []
     for use, run in zip(layout.uses, iterate.runs.tolist(), strict=True):
         scale = frame.scale[use.inputs][use.moving]
-        good, nearest = neighbours(use, run, scale)
+        good, ranked = neighbours(use, run, scale)
         inputs, outputs = use.inputs_of(good), use.outputs_of(good)
         model = fit(inputs, outputs, use.moving, scale, noise.deviations(use, outputs[0]))
         if use.letdowns:
@@ -174,7 +174,7 @@ def survey(layout: Layout, settings: Settings, iterate: Iterate, earlier: View |
             if latest.size:
                 model = model.through(use.inputs_of(latest), use.outputs_of(latest))
         models.append(model)
-        walls.append(_walls(use, model, good, nearest))
+        walls.append(_walls(use, model, good, ranked))
     y = np.concatenate([model.outputs for model in models])
     f, g = layout.values(iterate.x, y)
     if np.isfinite(np.append(f, g)).all():
@@ -183,18 +183,19 @@ def survey(layout: Layout, settings: Settings, iterate: Iterate, earlier: View |
     return View(layout, settings, iterate, frame, models, walls, first)
 
 
-def _walls(use: Use, model: LocalModel, good: Indices, nearest: Indices) -> tuple[Wall, ...]:
-    ran = use.archive.good[nearest]
+def _walls(use: Use, model: LocalModel, good: Indices, ranked: Indices) -> tuple[Wall, ...]:
+    ran = use.archive.good[ranked]
     if ran.all() or use.archive.fails_at_random:
         return ()
     # Runs that the model has no use for still show where there is no wall.
-    good = np.append(good, nearest[ran & ~np.isin(nearest, good)])
-    failed = use.inputs_of(nearest[~ran])
+    nearest = ranked[ran][:_AT_WALLS]
+    good = np.append(good, nearest[~np.isin(nearest, good)])
+    failed = use.inputs_of(ranked[~ran][:_AT_WALLS])
     return walls_between(model, use.inputs_of(good), use.outputs_of(good), failed)
 
 
 def neighbours(use: Use, run: int, scale: Floats) -> tuple[Indices, Indices]:
-    """The runs for a model, from `run` outward, and the nearest for its walls, good or failed.
+    """The runs for a model, from `run` outward, and all others in that order, good or failed.
 
     The use's own runs are chosen apart, or a crowd of others' at one point would displace them.
     """
@@ -215,9 +216,7 @@ def neighbours(use: Use, run: int, scale: Floats) -> tuple[Indices, Indices]:
         good & ~own, min(wanted, _MOST_SHARED)
     )
     use.borrowed[:] = [run, *ranked[chosen & ~own].tolist()]
-    return np.append(run, ranked[chosen]), ranked[
-        _first(~good, _AT_WALLS) | _first(good, _AT_WALLS)
-    ]
+    return np.append(run, ranked[chosen]), ranked
 
 
 def _first(marked: np.ndarray, count: int) -> np.ndarray:

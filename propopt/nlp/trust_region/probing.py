@@ -40,7 +40,7 @@ class Prober:
 
     def run(self, wanted: Sequence[tuple[int, Floats]]) -> Indices:
         """Each use at its inputs, or a hair's breadth towards its last good run: some simulators
-        fail at one input and converge right beside it. Those that never do are soon not asked."""
+        fail at one input and converge right beside it. Those that never do are seldom asked."""
         found = self._run(wanted)
         for nudge in _NUDGES:
             again = {}
